@@ -1,0 +1,1 @@
+"""The contraction interface, and one module for each structure of rewards behind it."""

@@ -1,0 +1,82 @@
+"""Structures made of others: different kinds side by side, and one reward with two signs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._support import Array
+from .interface import Contraction
+
+
+class Mixed(Contraction):
+    """Player i's reward is the one in ``parts[which[i]]``; the other parts give i nothing."""
+
+    def __init__(self, dims: Sequence[int], parts: Sequence[Contraction], which: Array) -> None:
+        super().__init__(dims)
+        self.parts, self.which = parts, which
+        self.offsets = np.sum([part.offsets for part in parts], axis=0)
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Add the parts."""
+        h = self.parts[0].hamiltonians(x)
+        for part in self.parts[1:]:
+            h += part.hamiltonians(x)
+        return h
+
+    def hamiltonian(self, x: Array, player: int) -> Array:
+        """Ask the player's part."""
+        return self.parts[self.which[player]].hamiltonian(x, player)
+
+    def describe(self) -> str:
+        """Name the structure in a few words."""
+        return "; ".join(dict.fromkeys(part.describe() for part in self.parts))
+
+    def multilinear(self) -> Contraction:
+        """Convert each part."""
+        parts = [part.multilinear() for part in self.parts]
+        return Mixed(self.layout.dims.tolist(), parts, self.which)
+
+    def network(self, player: int) -> Any:
+        """Ask the player's part."""
+        return self.parts[self.which[player]].network(player)
+
+    def operator(self, player: int) -> Any:
+        """Ask the player's part."""
+        return self.parts[self.which[player]].operator(player)
+
+
+class ZeroSum(Contraction):
+    """Two players who receive R and −R, with R stored once as the common reward of `shared`."""
+
+    def __init__(self, dims: Sequence[int], shared: Contraction) -> None:
+        super().__init__(dims)
+        self.shared = shared
+        self.offsets = shared.offsets * [1, -1]
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Flip the second player's sign."""
+        h = self.shared.hamiltonians(x)
+        h[:, self.layout.starts[1] :] *= -1
+        return h
+
+    def multilinear(self) -> Contraction:
+        """Convert the shared reward."""
+        return ZeroSum(self.layout.dims.tolist(), self.shared.multilinear())
+
+    def describe(self) -> str:
+        """Name the structure in a few words."""
+        return f"zero-sum, {self.shared.describe()}"
+
+    def network(self, player: int) -> Any:
+        """Negate one tensor for the second player."""
+        network = self.shared.network(player)
+        if player:
+            tensor = network.tensors[0]
+            tensor.modify(data=-tensor.data)
+        return network
+
+    def operator(self, player: int) -> Array | sp.csr_array:
+        """Negate the matrix for the second player."""
+        return self.shared.operator(player) * (-1 if player else 1)

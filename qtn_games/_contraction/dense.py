@@ -1,0 +1,76 @@
+"""Dense rewards, held as real tensors of coefficients: half the size of the complex matrices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._spectral.basis import joint_coefficients, joint_matrix
+from .._support import Array
+from .interface import Contraction
+from .tensors import Tensors
+from .trains import Train, split
+
+
+class Dense(Contraction):
+    """Rewards ``Σ values[which[i], k_0 k_1 …] σ_k0 ⊗ σ_k1 ⊗ … + offsets[i]``.
+
+    `values` has one flat row per distinct reward. A player whose `which` is −1 has none here.
+    """
+
+    def __init__(self, dims: Sequence[int], values: Array, which: Array, offsets: Array) -> None:
+        super().__init__(dims)
+        self.values, self.which, self.offsets = values, which, offsets
+        self._shape = (self.layout.dims**2).tolist()
+        self._tensors = Tensors(values, which, self._shape, self.layout.starts)
+
+    @classmethod
+    def from_matrices(
+        cls, dims: Sequence[int], operators: Sequence[Array], which: Array
+    ) -> "Dense":
+        """Convert the Hermitian parts of `operators`."""
+        values = np.empty((len(operators), operators[0].size))
+        constants = np.zeros(len(operators) + 1)
+        for n, operator in enumerate(operators):
+            tensor, constant = centred_coefficients(operator[None], dims)
+            values[n], constants[n] = tensor[0], constant[0]
+        return cls(dims, values, which, constants[which])
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Contract each tensor in one read."""
+        return self._tensors.contract(x)
+
+    def hamiltonian(self, x: Array, player: int) -> Array:
+        """Read only this player's tensor."""
+        return self._tensors.contract(x, player)[0, self.layout.block(player)]
+
+    def trains(self, player: int) -> list[Train]:
+        """Split the tensor without truncation."""
+        return [split(self._tensor(player), range(len(self.layout)))]
+
+    def operator(self, player: int) -> Array:
+        """Undo the change of basis."""
+        self.require_dense(player)
+        matrix = joint_matrix(self._tensor(player), self.layout.dims.tolist())
+        matrix[np.diag_indices(len(matrix))] += self.offsets[player]
+        return matrix
+
+    def describe(self) -> str:
+        """Name the structure in a few words."""
+        return f"dense, {len(self.values)} stored"
+
+    def _tensor(self, player: int) -> Array:
+        return self.values[self.which[player]].reshape(self._shape)
+
+
+def centred_coefficients(operators: Array, dims: Sequence[int]) -> tuple[Array, Array]:
+    """Return the flat real coefficients of a stack of operators, and their constant parts."""
+    # Taking the constant out first keeps it from rounding the rest.
+    constants = operators[:, 0, 0].real.astype(float)
+    shifted = operators.astype(complex)
+    diagonal = np.arange(operators.shape[1])
+    shifted[:, diagonal, diagonal] -= constants[:, None]
+    wide = [d for d in dims if d > 1]
+    values = joint_coefficients(shifted, wide).real.reshape(len(operators), -1).copy()
+    constants += values[:, 0]
+    values[:, 0] = 0
+    return values, constants

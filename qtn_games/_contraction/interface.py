@@ -1,0 +1,152 @@
+"""The one interface between rewards and methods."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._limits import require_memory
+from .._spectral.layout import Layout
+from .._spectral.maps import respond
+from .._spectral.subspace import Span, Subspace
+from .._support import Array
+from .jacobian import probed_jacobian
+from .survey import Survey
+from .trains import Train, split, summed, to_mpo
+
+
+class Contraction(ABC):
+    """Rewards, as methods see them: a map from product profiles to effective Hamiltonians.
+
+    A new structure implements `hamiltonians`, and then works with every method through
+    ``Game(structure)``. The other methods have defaults built on it, to override for speed.
+
+    Parameters
+    ----------
+    dims : sequence of int
+        Each player's dimension.
+
+    Attributes
+    ----------
+    layout : Layout
+        Converts between packed vectors and matrices.
+    offsets : ndarray
+        A constant part of each reward that `hamiltonians` leaves out, so that it costs no
+        digits. Zero unless set.
+    symmetric : bool
+        Whether the players are interchangeable, so that a symmetric equilibrium is wanted.
+    pairwise : bool
+        Whether no term of any reward joins more than two players, so that `jacobian` is constant.
+    """
+
+    symmetric = False
+
+    def __init__(self, dims: Sequence[int] | Array) -> None:
+        self.layout = Layout(dims)
+        self.offsets = np.zeros(len(self.layout))
+        self.pairwise = len(self.layout) <= 2
+
+    @abstractmethod
+    def hamiltonians(self, x: Array) -> Array:
+        """Return every player's ``H_i = −Tr_{-i}(R_i ρ_{-i})`` for a batch of profiles.
+
+        Parameters
+        ----------
+        x : ndarray, shape (batch, layout.size)
+            Packed profiles. They have unit trace, but need not be positive.
+
+        Returns
+        -------
+        ndarray, shape (batch, layout.size)
+            Packed Hamiltonians, in a new C-ordered array.
+        """
+
+    def hamiltonian(self, x: Array, player: int) -> Array:
+        """Return the packed Hamiltonian of one player, for a batch of one profile."""
+        return self.hamiltonians(x)[0, self.layout.block(player)]
+
+    def sweep(self, x: Array) -> None:
+        """Let the players respond best one after another, in place, in a batch of one profile."""
+        for player, d in enumerate(self.layout.dims.tolist()):
+            respond(self.hamiltonian(x, player), d, x[0, self.layout.block(player)])
+
+    def dependencies(self) -> sp.csr_array | None:
+        """Return a sparse matrix that marks (i, j) if H_i depends on ρ_j, or None if all may."""
+        return None
+
+    def spans(self) -> list[Span]:
+        """Return the directions in which the players' Hamiltonians can point."""
+        return self.survey.spans
+
+    def jacobian(self, space: Subspace) -> Callable[[Array], Any]:
+        """Return a function that gives the blocks ∂H_i/∂ρ_j at a profile, within `space`."""
+        return probed_jacobian(self.hamiltonians, space, self.dependencies(), self.pairwise)
+
+    def multilinear(self) -> "Contraction":
+        """Return the same rewards, linear in every player's vector, whatever its trace or phase."""
+        return self
+
+    def trains(self, player: int) -> list[Train]:
+        """Return tensor trains that sum to the player's reward, less its offset."""
+        dims = self.layout.dims.tolist()
+        others = [j for j in range(len(dims)) if j != player]
+        sizes = [dims[j] ** 2 for j in others]
+        require_memory(
+            32 * math.prod(sizes) * self.layout.size,
+            f"Reading player {player}'s reward off its Hamiltonians",
+            "Override Contraction.trains.",
+        )
+        # H is affine in each state, so its values at I + σ_k determine the reward.
+        x = self.layout.maximally_mixed().repeat(math.prod(sizes), axis=0)
+        for j, k in zip(others, np.indices(sizes).reshape(len(sizes), len(x)), strict=True):
+            x[range(len(x)), self.layout.starts[j] + k] = 1
+        tensor = -self.hamiltonians(x)[:, self.layout.block(player)].reshape(*sizes, -1)
+        for axis in range(len(sizes)):
+            view = np.moveaxis(tensor, axis, 0)
+            view[1:] -= view[0]
+        return [split(np.moveaxis(tensor, -1, player), range(len(dims)))]
+
+    def network(self, player: int) -> Any:
+        """Return the player's reward as a quimb operator network."""
+        trains = self.trains(player)
+        if self.offsets[player] or not trains:
+            trains = [*trains, Train([player], [np.full((1, 1, 1), self.offsets[player])])]
+        return to_mpo(summed(trains), self.layout.dims)
+
+    def operator(self, player: int) -> Any:
+        """Return the player's reward as a dense or sparse matrix."""
+        self.require_dense(player)
+        return np.asarray(self.network(player).to_dense(optimize="greedy"))
+
+    def describe(self) -> str:
+        """Name the structure in a few words."""
+        return type(self).__name__
+
+    def require_dense(self, player: int) -> None:
+        """Refuse if the player's reward is too large to be one dense matrix."""
+        require_memory(
+            48 * math.prod(self.layout.dims.tolist()) ** 2,
+            f"Player {player}'s reward as one matrix",
+            f"Use game.reward_network({player}).",
+        )
+
+    @cached_property
+    def survey(self) -> Survey:
+        """What a few seeded random profiles show: scales, rounding levels and shared payoffs."""
+        return Survey(self.hamiltonians, self.layout, self.offsets, self.symmetric)
+
+
+def exact_offset(payoffs: Array) -> float:
+    """Return a constant that dominates `payoffs` and subtracts from them exactly, or else 0."""
+    low, high = float(payoffs.min()), float(payoffs.max())
+    # Sterbenz's lemma: the difference of floats within a factor of two is exact.
+    return low if (low > 0 and high <= 2 * low) or (high < 0 and low >= 2 * high) else 0.0
+
+
+def real_if(h: Array, x: Array) -> Array:
+    """Drop the imaginary rounding noise of `h`, unless the vectors `x` are complex."""
+    return h if np.iscomplexobj(x) or not np.iscomplexobj(h) else np.ascontiguousarray(h.real)

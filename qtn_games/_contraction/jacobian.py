@@ -1,0 +1,87 @@
+"""The blocks ∂H_i/∂ρ_j of any structure, from its Hamiltonians alone.
+
+H_i is affine in each ρ_j, so a difference over a unit step is the exact derivative. Players on
+whom no Hamiltonian depends jointly step together, so a ring of any length needs a dozen profiles.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._spectral.subspace import Subspace
+from .._support import Array
+
+#: Up to this many unknowns, dense linear algebra is faster than sparse.
+DENSE_UP_TO = 100
+_BATCH_ENTRIES = 2**21
+
+
+def is_sparse(space: Subspace, dependencies: sp.csr_array | None) -> bool:
+    """Say whether the Jacobian is best held as a sparse matrix."""
+    if dependencies is None or space.size <= DENSE_UP_TO:
+        return False
+    return bool(dependencies.nnz <= len(space.layout) ** 2 / 8)
+
+
+def probed_jacobian(
+    hamiltonians: Callable[[Array], Array],
+    space: Subspace,
+    dependencies: sp.csr_array | None,
+    constant: bool,
+) -> Callable[[Array], Any]:
+    """Return a function from a profile to its Jacobian, which the caller must not change."""
+    pattern = None
+    probe_of = np.arange(space.size)
+    if is_sparse(space, dependencies):
+        position = probe_of - space.starts[space.owners]
+        code = _colours(dependencies)[space.owners] * space.ranks.max() + position
+        probe_of = np.unique(code, return_inverse=True)[1]
+        expand = sp.csr_array((np.ones(space.size), (np.arange(space.size), space.owners)),
+                              shape=(space.size, len(space.layout)))  # fmt: skip
+        pattern = (expand @ dependencies @ expand.T).tocoo()
+    n_probes = int(probe_of.max(initial=-1)) + 1
+    batch = max(1, _BATCH_ENTRIES // space.layout.size)
+
+    def jacobian(x: Array) -> Any:
+        base = hamiltonians(x)
+        changes = np.empty((n_probes, space.size))
+        for first in range(0, n_probes, batch):
+            probes = np.arange(first, min(first + batch, n_probes))
+            steps = space.lift((probe_of == probes[:, None]).astype(float))
+            changes[probes] = space.restrict(hamiltonians(x + steps) - base)
+        if pattern is None:
+            return changes.T
+        values = changes[probe_of[pattern.col], pattern.row]
+        return sp.csr_array((values, (pattern.row, pattern.col)), shape=pattern.shape)
+
+    if not constant:
+        return jacobian
+    matrix = jacobian(space.layout.maximally_mixed())
+    return lambda x: matrix
+
+
+def _colours(dependencies: sp.csr_array) -> Array:
+    """Colour the players greedily, so that no Hamiltonian depends on two of one colour."""
+    readers = dependencies.T.tocsr()
+    bounds, indices = readers.indptr.tolist(), readers.indices.tolist()
+    seen = [0] * readers.shape[0]  # for each Hamiltonian, a bit for each colour that it reads
+    colours = []
+    for j in range(readers.shape[0]):
+        mine = indices[bounds[j] : bounds[j + 1]]
+        taken = 0
+        for i in mine:
+            taken |= seen[i]
+        free = ~taken & (taken + 1)
+        for i in mine:
+            seen[i] |= free
+        colours.append(free.bit_length() - 1)
+    return np.array(colours)
+
+
+def dependency_matrix(readers: Array, sites: Array, n_players: int) -> sp.csr_array:
+    """Mark each pair (reader, site) of two different players."""
+    other = readers != sites
+    entries = np.ones(other.sum()), (readers[other], sites[other])
+    return sp.csr_array(entries, shape=(n_players, n_players))

@@ -1,0 +1,73 @@
+"""Rewards that are sums of few-body terms on any graph."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._support import Array, starts_of
+from .chains import Chains
+from .interface import Contraction
+from .jacobian import dependency_matrix
+from .terms import Terms
+from .trains import IDENTITY, Train, split, summed
+
+
+class Local(Contraction):
+    """Sums of terms whose tensors of coefficients lie in the one pool `values`.
+
+    Term t belongs to ``owners[t]``, in ascending order, starts at ``positions[t]`` and has
+    ``arities[t]`` axes. `sites` and `sizes` list the axes of all terms: a size is d for a diagonal
+    term and d² otherwise.
+    """
+
+    def __init__(
+        self,
+        dims: Sequence[int],
+        values: Array,
+        positions: Array,
+        owners: Array,
+        arities: Array,
+        sites: Array,
+        sizes: Array,
+        offsets: Array,
+    ) -> None:
+        super().__init__(dims)
+        self.values, self.positions, self.owners = values, positions, owners
+        self.arities, self.sites, self.sizes, self.offsets = arities, sites, sizes, offsets
+        self.pairwise = bool(arities.max(initial=0) <= 2)
+        self._bounds = starts_of(arities)
+        self._terms = Terms(values, positions, owners, arities, sites, sizes, self.layout.starts)
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Run the compiled loop over all terms."""
+        return self._terms.contract(x)
+
+    def sweep(self, x: Array) -> None:
+        """Contract each player's own terms just before that player responds."""
+        self._terms.sweep(self.layout, x)
+
+    def dependencies(self) -> sp.csr_array:
+        """Return the graph of the terms."""
+        return dependency_matrix(np.repeat(self.owners, self.arities), self.sites, len(self.layout))
+
+    def trains(self, player: int) -> list[Train]:
+        """Split each of the player's terms."""
+        trains = []
+        for t in range(*np.searchsorted(self.owners, [player, player + 1])):
+            axes = slice(self._bounds[t], self._bounds[t + 1])
+            shape = self.sizes[axes]
+            tensor = self.values[self.positions[t] :][: shape.prod()].reshape(shape)
+            trains.append(split(tensor, self.sites[axes].tolist()))
+        return trains
+
+    def describe(self) -> str:
+        """Name the structure in a few words."""
+        return f"{len(self.owners):,} local terms on up to {self.arities.max(initial=0)} players"
+
+    def multilinear(self) -> Contraction:
+        """Return one chain per player, since each term must meet every player's trace."""
+        players = range(len(self.layout))
+        trains = [summed(self.trains(i) or [Train([i], [0 * IDENTITY])]) for i in players]
+        chains = Chains.from_trains(self.layout.dims.tolist(), trains, np.array(players))
+        return chains.multilinear()

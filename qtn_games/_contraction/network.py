@@ -1,0 +1,161 @@
+"""Any other operator network, such as a PEPO, contracted along one tree.
+
+The network closed with all states is a number, and its derivative with respect to ρ_i is −H_i.
+So one pass up the contraction tree and one back down give every player's Hamiltonian.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._limits import memory_limit, require_memory
+from .._support import Array
+from .interface import Contraction, real_if
+
+# A greedy tree that costs fewer operations than this is not worth improving.
+_CHEAP = 1e6
+
+
+class Network(Contraction):
+    """The reward ``10**exponent`` × the contraction of `arrays`, received by the players `owners`.
+
+    ``labels[t]`` numbers the axes of array t: 2i is player i's row, 2i + 1 that player's column,
+    and larger numbers are bonds. Every player has a row and a column.
+    """
+
+    def __init__(
+        self,
+        dims: Sequence[int],
+        arrays: Sequence[Array],
+        labels: Sequence[Array],
+        exponent: float,
+        owners: Array,
+    ) -> None:
+        super().__init__(dims)
+        self.arrays, self.labels, self.exponent, self.owners = arrays, labels, exponent, owners
+        n = len(self.layout)
+        # A state enters transposed, as in Tr(Rρ).
+        inputs = [(2 * i + 1, 2 * i) for i in range(n)] + [tuple(a.tolist()) for a in labels]
+        sizes = {}
+        for array, axes in zip(arrays, inputs[n:], strict=True):
+            sizes.update(zip(axes, array.shape, strict=True))
+        self._steps = _steps(inputs, _contraction_path(inputs, sizes, int(owners[0])))
+        self._wanted = set(owners.tolist())
+        for node, (a, b, *_) in enumerate(self._steps, len(inputs)):
+            if a in self._wanted or b in self._wanted:
+                self._wanted.add(node)
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Contract up the tree and back down."""
+        return real_if(self.complex_hamiltonians(x, rescaled=False), x)
+
+    def complex_hamiltonians(self, x: Array, rescaled: bool = True) -> Array:
+        """Return Hamiltonians with their imaginary parts; if `rescaled`, up to powers of two."""
+        return np.array([self._contract(self.layout.states(row), rescaled) for row in x])
+
+    def describe(self) -> str:
+        """Name the structure in a few words."""
+        return f"network of {len(self.arrays):,} tensors"
+
+    def _contract(self, states: list[Array], rescaled: bool) -> Array:
+        from cotengra.contract import einsum
+
+        nodes = [(array, 0) for array in (*states, *self.arrays)]
+        for a, b, up, _, _ in self._steps:
+            nodes.append(
+                _normalised(einsum(up, nodes[a][0], nodes[b][0]), nodes[a][1] + nodes[b][1])
+            )
+        power, fraction = divmod(self.exponent * math.log2(10), 1)
+        outside = {len(nodes) - 1: (np.array(-(2.0**fraction)), int(power))}
+        for a, b, _, down_to_a, down_to_b in reversed(self._steps):
+            nodes.pop()
+            if len(nodes) in outside:
+                parent, power = outside.pop(len(nodes))
+                for child, sibling, equation in (a, b, down_to_a), (b, a, down_to_b):
+                    if child in self._wanted:
+                        array = einsum(equation, parent, nodes[sibling][0])
+                        outside[child] = _normalised(array, power + nodes[sibling][1])
+        hamiltonians = [np.zeros_like(state) for state in states]
+        for i, (array, power) in outside.items():
+            hamiltonians[i] = array.T if rescaled else _times_power(array.T, power)
+        return self.layout.pack_complex(hamiltonians)
+
+    def network(self, player: int) -> Any:
+        """Return a copy of the network, with the players as its sites."""
+        import quimb.tensor as qtn
+
+        n = len(self.layout)
+        tensors, bond = [], qtn.rand_uuid()
+        # Into the tensors, because not every quimb operation heeds an exponent.
+        factor = 10 ** (self.exponent / len(self.arrays))
+        for array, labels in zip(self.arrays, self.labels, strict=True):
+            names = [f"{'kb'[a % 2]}{a // 2}" if a < 2 * n else f"{bond}{a}" for a in labels]
+            tags = {f"I{a // 2}" for a in labels if a < 2 * n}
+            tensors.append(qtn.Tensor(array * factor, names, tags))
+        return operator_network(tensors, n)
+
+
+def operator_network(tensors: Sequence[Any], n_players: int) -> Any:
+    """View quimb tensors with rows k0, k1, … and columns b0, b1, … as an operator."""
+    import quimb.tensor as qtn
+
+    return qtn.TensorNetwork(tensors).view_as_(
+        qtn.TensorNetworkGenOperator,
+        sites=tuple(range(n_players)),
+        site_tag_id="I{}",
+        upper_ind_id="k{}",
+        lower_ind_id="b{}",
+    )
+
+
+def _normalised(array: Array, power: int) -> tuple[Array, int]:
+    extra = math.frexp(np.abs(array).max())[1]
+    return (array, power) if abs(extra) < 64 else (_times_power(array, -extra), power + extra)
+
+
+def _times_power(array: Array, power: int) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):  # the survey reports an overflow
+        return np.ldexp(array.real, power) + 1j * np.ldexp(array.imag, power)
+
+
+def _contraction_path(
+    inputs: list[tuple[int, ...]], sizes: dict[int, int], owner: int
+) -> Sequence[tuple[int, int]]:
+    import cotengra as ctg
+
+    def needed(tree: Any) -> int:
+        return 16 * (tree.total_write() + 3 * tree.max_size())
+
+    tree = ctg.array_contract_tree(inputs, (), sizes, optimize="greedy", canonicalize=True)
+    # A longer search gains a few powers of two, so it cannot rescue a hopeless network.
+    if tree.contraction_cost() > _CHEAP and needed(tree) < 2**12 * memory_limit():
+        search = ctg.RandomGreedyOptimizer(max_repeats=32, seed=0, parallel=False)
+        better = ctg.array_contract_tree(inputs, (), sizes, optimize=search, canonicalize=True)
+        tree = min(tree, better, key=lambda candidate: candidate.contraction_cost())
+    require_memory(
+        needed(tree),
+        f"Player {owner}'s network (contraction width 2^{tree.contraction_width():.0f}, "
+        f"estimated cost 1e{tree.contraction_cost(log=10):.0f} operations)",
+        "Use smaller bonds or a narrower lattice, or give a sum of few-body terms to local_game.",
+    )
+    return tree.get_ssa_path()
+
+
+def _steps(
+    inputs: list[tuple[int, ...]], path: Sequence[tuple[int, int]]
+) -> list[tuple[int, int, str, str, str]]:
+    """For each pair of the path, the equations that join it and that lead back to each side."""
+    from cotengra import get_symbol
+
+    axes, uses, steps = list(inputs), Counter(a for labels in inputs for a in labels), []
+    for a, b in path:
+        both = dict.fromkeys(axes[a] + axes[b])
+        uses.subtract(set(axes[a]) & set(axes[b]))
+        axes.append(tuple(label for label in both if uses[label] > 1))
+        symbol = {label: get_symbol(n) for n, label in enumerate(both)}
+        p, q, r = ("".join(symbol[label] for label in axes[node]) for node in (a, b, -1))
+        steps.append((a, b, f"{p},{q}->{r}", f"{r},{q}->{p}", f"{r},{p}->{q}"))
+    return steps

@@ -1,0 +1,59 @@
+"""A symmetric game seen through one player, whose state all the others copy."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._spectral.subspace import Span, Subspace
+from .._support import Array
+from .interface import Contraction
+
+
+class Representative(Contraction):
+    """A one-player stand-in whose equilibria are the symmetric equilibria of `game`.
+
+    Its Hamiltonian depends on the player's own state, through the others.
+    """
+
+    def __init__(self, game: Contraction) -> None:
+        super().__init__(game.layout.dims[:1])
+        self._game, self._n = game, len(game.layout)
+        self.offsets = game.offsets[:1]
+
+    def expand(self, x: Array) -> Array:
+        """Give every player the representative's state."""
+        return np.tile(x, self._n)
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Return the first player's Hamiltonian."""
+        return self._game.hamiltonians(self.expand(x))[:, : self.layout.size].copy()
+
+    def spans(self) -> list[Span]:
+        """Return the first player's directions."""
+        return [Span(np.array([0]), span.basis) for span in self._game.spans() if 0 in span.players]
+
+    def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
+        """Step the last player alone: each of the N − 1 others has the same effect."""
+        size = self.layout.size
+        steps = np.zeros((space.size + 1, self._game.layout.size))
+        steps[1:, -size:] = space.lift(np.eye(space.size))
+
+        def jacobian(x: Array) -> Array:
+            h = self._game.hamiltonians(self.expand(x) + steps)[:, :size]
+            return (self._n - 1) * space.restrict(h[1:] - h[0]).T
+
+        return jacobian
+
+
+def is_symmetric(game: Contraction) -> bool:
+    """Say whether exchanging two players' states exchanges their Hamiltonians."""
+    layout = game.layout
+    n = len(layout)
+    if game.symmetric or n < 2 or len(layout.groups) > 1:
+        return game.symmetric
+    # A swap and a rotation generate all permutations.
+    orders = np.array([np.arange(n), [1, 0, *range(2, n)], np.roll(np.arange(n), 1)])
+    states = layout.random(np.random.default_rng(0)).reshape(n, -1)
+    h = game.hamiltonians(states[orders].reshape(3, -1)).reshape(3, n, -1)[:, :, 1:]
+    size = np.abs(h).max(initial=0)
+    return bool(size > 0 and np.abs(h - h[0][orders]).max() <= 1e-12 * size)

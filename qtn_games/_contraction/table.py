@@ -1,0 +1,98 @@
+"""Payoff tables over the outcomes of local measurements. No reward operator is ever formed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._spectral.basis import diagonal_basis
+from .._spectral.subspace import Span, span_of
+from .._support import Array, starts_of
+from .interface import Contraction, exact_offset
+from .tensors import Tensors
+from .trains import Train, split
+
+
+class Table(Contraction):
+    """Rewards ``Σ values[which[i], a_0 a_1 …] E_a0 ⊗ E_a1 ⊗ … + offsets[i]``.
+
+    ``effects[k]`` holds player k's POVM elements as rows of leading coefficients. Without
+    `effects` everyone is measured in the computational basis, and the game is classical.
+    """
+
+    def __init__(
+        self,
+        dims: Sequence[int],
+        values: Array,
+        which: Array,
+        offsets: Array,
+        effects: Sequence[Array] | None = None,
+    ) -> None:
+        super().__init__(dims)
+        self.values, self.which, self.offsets, self.effects = values, which, offsets, effects
+        self._effects = effects or [diagonal_basis(d).T / d for d in self.layout.dims.tolist()]
+        self._shape = [len(rows) for rows in self._effects]
+        self._tensors = Tensors(values, which, self._shape, starts_of(self._shape)[:-1])
+        # Only the coordinates that some element reads, so that d actions cost d and not d².
+        starts = self.layout.starts.tolist()
+        self._read = np.concatenate(
+            [s + np.arange(rows.shape[1]) for s, rows in zip(starts, self._effects, strict=True)]
+        )
+        self._measure = sp.block_diag(self._effects).toarray()
+
+    @classmethod
+    def from_tables(
+        cls,
+        dims: Sequence[int],
+        tables: Sequence[Array],
+        which: Array,
+        effects: Sequence[Array] | None = None,
+    ) -> "Table":
+        """Copy the distinct `tables`, with their constant parts set aside exactly."""
+        constants = np.array([*map(exact_offset, tables), 0.0])
+        values = np.empty((len(tables), tables[0].size))
+        for row, table, constant in zip(values, tables, constants, strict=False):
+            np.subtract(table.ravel(), constant, out=row)
+        return cls(dims, values, which, constants[which], effects)
+
+    def hamiltonians(self, x: Array, player: int | None = None) -> Array:
+        """Contract the tables with the outcome probabilities, and weight the elements."""
+        h = np.zeros(x.shape, x.dtype)
+        # Row by row, so that no profile's rounding depends on the batch that it is in.
+        probabilities = x.take(self._read, axis=1)[:, None] @ self._measure.T
+        expected = self._tensors.contract(probabilities[:, 0], player)
+        h[:, self._read] = (expected[:, None] @ self._measure)[:, 0]
+        return h
+
+    def hamiltonian(self, x: Array, player: int) -> Array:
+        """Read only this player's table."""
+        return self.hamiltonians(x, player)[0, self.layout.block(player)]
+
+    def spans(self) -> list[Span]:
+        """Return the span of each player's POVM, which has fewer directions than outcomes."""
+        if self.effects is None:
+            return [Span(players, d - 1) for d, (players, _) in self.layout.groups.items()]
+        return [span_of(np.array([k]), rows) for k, rows in enumerate(self.effects)]
+
+    def describe(self) -> str:
+        """Name the structure in a few words."""
+        kind = "classical" if self.effects is None else "local POVM"
+        return f"{kind} tables, {len(self.values)} stored"
+
+    def table(self, player: int) -> Array:
+        """Return the player's payoffs, exactly as they were given."""
+        return self.values[self.which[player]].reshape(self._shape) + self.offsets[player]
+
+    def trains(self, player: int) -> list[Train]:
+        """Split the table, and attach the POVM elements to its cores."""
+        table = self.values[self.which[player]].reshape(self._shape)
+        sites, cores = split(table, range(table.ndim))
+        pairs = zip(cores, self._effects, strict=True)
+        return [Train(sites, [np.einsum("lar,ak->lkr", core, rows) for core, rows in pairs])]
+
+    def operator(self, player: int) -> Any:
+        """Keep a classical reward diagonal."""
+        if self.effects is None:
+            return sp.diags_array(self.table(player).ravel(), format="csr")
+        return super().operator(player)

@@ -1,0 +1,134 @@
+"""The compiled contraction of a list of small tensors with the players' vectors.
+
+A term adds to its owner's Hamiltonian
+
+    h[k] −= Σ_ab u[a] T[a, k, b] v[b],
+
+where u and v are the Kronecker products of the vectors on the axes before and after the owner's.
+"""
+
+import numpy as np
+
+from .._spectral.layout import Layout
+from .._spectral.maps import respond
+from .._support import Array, inline, kernel, starts_of
+
+# Unsigned indices spare the compiled code a test for negative ones at every access.
+_ONE, _TWO = np.uint64(1), np.uint64(2)
+
+
+class Terms:
+    """Tensors stored in one pool, each use of which is a term of one player's reward.
+
+    Parameters
+    ----------
+    values : ndarray
+        The pool.
+    positions, owners, arities : ndarray
+        For each term, in ascending order of owner: where its tensor starts, whose it is, and how
+        many axes it has.
+    sites, sizes : ndarray
+        For each axis of each term: its player and its length.
+    starts : ndarray
+        Where each player's vector starts.
+    """
+
+    def __init__(
+        self,
+        values: Array,
+        positions: Array,
+        owners: Array,
+        arities: Array,
+        sites: Array,
+        sizes: Array,
+        starts: Array,
+    ) -> None:
+        bounds = starts_of(arities)
+        # An owner who is not among the sites has no axis, and receives a constant.
+        own = bounds[1:].copy()
+        term_of_axis = np.repeat(np.arange(len(owners)), arities)
+        owned = np.flatnonzero(sites == owners[term_of_axis])
+        own[term_of_axis[owned]] = owned
+        self.values = values
+        self._terms = np.stack([positions, bounds[:-1], own, bounds[1:], starts[owners]], 1)
+        self._terms = self._terms.astype(np.uint64)
+        self._axes = np.stack([starts[sites], sizes], 1).astype(np.uint64)
+        self._first = np.searchsorted(owners, np.arange(len(starts) + 1))
+        self._room = int(np.multiply.reduceat(sizes, bounds[:-1]).max()) if len(owners) else 1
+
+    def contract(self, x: Array, player: int | None = None) -> Array:
+        """Return the Hamiltonians of all players, or of `player` alone, for a batch."""
+        terms = self._terms
+        if player is not None:
+            terms = terms[self._first[player] : self._first[player + 1]]
+        h = np.zeros(x.shape, x.dtype)
+        _contract(self.values, terms, self._axes, x, h, np.empty((2, self._room), x.dtype))
+        return h
+
+    def sweep(self, layout: Layout, x: Array) -> None:
+        """Let the players respond best in turn; `x` is a batch of one packed profile."""
+        scratch = np.zeros_like(x), np.empty((2, self._room))
+        arrays = self.values, self._terms, self._axes, self._first, layout.dims, layout.starts
+        _sweep(*arrays, x, *scratch)
+
+
+@inline
+def _kronecker(axes: Array, first: int, last: int, x: Array, out: Array) -> np.uint64:
+    out[0], length = 1, _ONE
+    for back in range(last - first):
+        start, size = axes[last - _ONE - back, 0], axes[last - _ONE - back, 1]
+        for down in range(size):  # descending, so that the source is overwritten last
+            k = size - _ONE - down
+            factor = x[start + k]
+            for a in range(length):
+                out[k * length + a] = factor * out[a]
+        length *= size
+    return length
+
+
+@kernel
+def _contract(values: Array, terms: Array, axes: Array, xs: Array, hs: Array, room: Array) -> None:
+    u, v = room[0], room[1]
+    for row in range(len(xs)):
+        x, h = xs[row], hs[row]
+        for t in range(len(terms)):
+            at, first, own, last = terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3]
+            target = terms[t, 4]
+            m = axes[own, 1] if own < last else _ONE
+            if last - first == _TWO and own < last:  # a matrix: no products to form
+                other = first + _ONE if own == first else first
+                start, n = axes[other, 0], axes[other, 1]
+                own_stride, stride = (n, _ONE) if own == first else (_ONE, m)
+                for k in range(m):
+                    total = 0.0
+                    for b in range(n):
+                        total += values[at + k * own_stride + b * stride] * x[start + b]
+                    h[target + k] -= total
+                continue
+            n_before = _kronecker(axes, first, own, x, u)
+            n_after = _kronecker(axes, min(own + _ONE, last), last, x, v)
+            for a in range(n_before):
+                for k in range(m):
+                    total = 0.0
+                    for b in range(n_after):
+                        total += values[at + b] * v[b]
+                    h[target + k] -= u[a] * total
+                    at += n_after
+
+
+@kernel
+def _sweep(
+    values: Array,
+    terms: Array,
+    axes: Array,
+    first: Array,
+    dims: Array,
+    starts: Array,
+    x: Array,
+    h: Array,
+    room: Array,
+) -> None:
+    for i in range(len(dims)):
+        _contract(values, terms[first[i] : first[i + 1]], axes, x, h, room)
+        start, stop = starts[i], starts[i] + dims[i] ** 2
+        respond(h[0, start:stop], dims[i], x[0, start:stop])

@@ -1,0 +1,109 @@
+"""Tensor trains of coefficients: the form in which a reward passes to and from an MPO."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._limits import require_memory
+from .._spectral.basis import matrices
+from .._support import EPS, Array
+
+IDENTITY = np.ones((1, 1, 1))
+
+
+class Train(NamedTuple):
+    """An operator on ascending `sites`, and the identity elsewhere.
+
+    Each core has axes (left bond, leading coefficients, right bond). The outer bonds are traced
+    together, so they exceed 1 in a cyclic train.
+    """
+
+    sites: Sequence[int]
+    cores: Sequence[Array]
+
+
+def factorise(matrix: Array) -> tuple[Array, Array]:
+    """Write `matrix` as an isometry times a remainder, dropping only ranks that are rounding."""
+    left, values, _ = np.linalg.svd(np.linalg.qr(matrix.T, mode="r").T, full_matrices=False)
+    left = left[:, : max(1, np.count_nonzero(values > 16 * EPS * values[0]))]
+    return left, left.conj().T @ matrix
+
+
+def split(tensor: Array, sites: Iterable[int]) -> Train:
+    """Return the train of a tensor with one axis for each of `sites`, in any order."""
+    sites = list(sites)
+    tensor = tensor.transpose(np.argsort(sites))
+    cores, rest = [], tensor.reshape(1, -1)
+    for size in tensor.shape[:-1]:
+        left, rest = factorise(rest.reshape(len(rest) * size, -1))
+        cores.append(left.reshape(-1, size, len(rest)))
+    return Train(sorted(sites), [*cores, rest[:, :, None]])
+
+
+def padded(train: Train, sites: Iterable[int]) -> Train:
+    """Return `train` with explicit identities on the rest of `sites`."""
+    given = dict(zip(train.sites, train.cores, strict=True))
+    sites, cores, passing = list(sites), [], _passing(train.cores[0].shape[0])
+    for site in sites:
+        cores.append(given.get(site, passing))
+        if cores[-1].shape[2] != len(passing):
+            passing = _passing(cores[-1].shape[2])
+    return Train(sites, cores)
+
+
+def _passing(bond: int) -> Array:
+    return IDENTITY if bond == 1 else np.eye(bond)[:, None, :]
+
+
+def summed(trains: Sequence[Train]) -> Train:
+    """Add open trains. Each takes room in the bonds only between its first and last sites."""
+    if len(trains) == 1:
+        return trains[0]
+    sites = sorted({site for train in trains for site in train.sites})
+    place = {site: n for n, site in enumerate(sites)}
+    # On each bond, channel 0 is "no term has begun" and channel 1 "a term has ended".
+    bonds, widths, blocks = [2] * (len(sites) + 1), [1] * len(sites), []
+    for train in trains:
+        first, last = place[train.sites[0]], place[train.sites[-1]]
+        row = 0
+        for n, core in enumerate(padded(train, sites[first : last + 1]).cores, first):
+            column = 1 if n == last else bonds[n + 1]
+            bonds[n + 1] += 0 if n == last else core.shape[2]
+            widths[n] = max(widths[n], core.shape[1])
+            blocks.append((n, row, column, core))
+            row = column
+    shapes = list(zip(bonds, widths, bonds[1:], strict=False))
+    _require_cores(sum(left * width * right for left, width, right in shapes))
+    dtype = np.result_type(*{core.dtype for *_, core in blocks})
+    cores = [np.zeros(shape, dtype) for shape in shapes]
+    for core in cores:
+        core[0, 0, 0] = core[1, 0, 1] = 1
+    for n, row, column, core in blocks:
+        left, width, right = core.shape
+        cores[n][row : row + left, :width, column : column + right] += core
+    cores[0] = cores[0][:1]
+    cores[-1] = cores[-1][:, :, 1:2]
+    return Train(sites, cores)
+
+
+def to_mpo(train: Train, dims: Array) -> Any:
+    """Return the quimb MPO of `train` on all players."""
+    cores = list(zip(padded(train, range(len(dims))).cores, dims.tolist(), strict=True))
+    _require_cores(sum(core.shape[0] * core.shape[2] * d * d for core, d in cores))
+    return mpo_from_arrays([matrices(core.swapaxes(1, 2), d) for core, d in cores])
+
+
+def mpo_from_arrays(arrays: list[Array]) -> Any:
+    """Return the quimb MPO of arrays with axes (left, right, row, column), the ends included."""
+    import quimb.tensor as qtn
+
+    if len(arrays) == 1:
+        arrays = [np.trace(arrays[0])]
+    elif arrays[0].shape[0] == 1:  # four axes at the ends would make it cyclic
+        arrays = [arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]]
+    return qtn.MatrixProductOperator(arrays, shape="lrud")
+
+
+def _require_cores(entries: int) -> None:
+    require_memory(16 * entries, "This reward as an MPO", "Keep it in the structure that it has.")

@@ -1,0 +1,1 @@
+"""Games and their builders: QuTiP and quimb objects in, checked arrays out."""

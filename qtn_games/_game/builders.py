@@ -1,0 +1,235 @@
+"""Games from one operator, from POVMs and from payoff tables."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import qutip
+import scipy.sparse as sp
+
+from .._contraction.anonymous import Anonymous
+from .._contraction.composite import ZeroSum
+from .._contraction.interface import exact_offset
+from .._contraction.table import Table
+from .._errors import GameError
+from .._limits import require_memory
+from .._spectral.layout import Layout
+from .._support import Array, whole_number
+from .game import Game
+from .inputs import as_list, as_payoffs, brief, distinct, require_fit
+from .povms import as_povm, effects_of
+from .rewards import find_dims, shared_structure
+from .states import Strategies, as_profile, state_dims
+
+
+def common_game(reward: Any, dims: Sequence[int] | None = None) -> Game:
+    """Build the game in which everyone receives the same operator.
+
+    Parameters
+    ----------
+    reward : Qobj, array_like, sparse matrix or quimb operator network
+        A Hermitian operator on all players. It is stored once.
+    dims : sequence of int, optional
+        Each player's dimension, where `reward` does not carry it.
+
+    Returns
+    -------
+    Game
+    """
+    return Game(shared_structure(reward, dims))
+
+
+def zero_sum_game(reward: Any, dims: Sequence[int] | None = None) -> Game:
+    """Build the two-player game with rewards R and −R.
+
+    Parameters
+    ----------
+    reward : Qobj, array_like, sparse matrix or quimb operator network
+        Player 0's Hermitian reward R. It is stored once.
+    dims : sequence of int, optional
+        The two dimensions, where `reward` does not carry them.
+
+    Returns
+    -------
+    Game
+    """
+    shared = shared_structure(reward, dims, n_players=2)
+    return Game(ZeroSum(shared.layout.dims.tolist(), shared))
+
+
+def povm_game(povm: Sequence[Any], payoffs: Any, dims: Sequence[int] | None = None) -> Game:
+    """Build the game of one joint measurement: ``R_i = Σ_ω payoffs[i][ω] povm[ω]``.
+
+    Parameters
+    ----------
+    povm : sequence of Qobj, array_like or sparse matrix
+        POVM elements on all players: positive, and summing to the identity.
+    payoffs : array_like, shape (n_players, outcomes)
+        What each player earns for each outcome.
+    dims : sequence of int, optional
+        Each player's dimension, where the elements do not carry it.
+
+    Returns
+    -------
+    Game
+    """
+    given = as_list(povm, "POVM elements")
+    elements = as_povm(given, "The POVM")
+    rows, which = _payoff_tables(payoffs, (len(elements),))
+    dims = find_dims(given, elements, dims, len(which))
+    for k, element in enumerate(given):
+        require_fit(element, elements[0].shape[0], dims, f"Element {k} of the POVM")
+    # The constant part goes on the exact identity, since the elements sum to it only roughly.
+    identity = sp.eye_array(elements[0].shape[0], format="csr")
+    rewards = []
+    for row in rows:
+        constant = exact_offset(row)
+        reward = sum(((p - constant) * e for p, e in zip(row, elements, strict=True)), 0 * identity)
+        rewards.append((reward + reward.conj().T) / 2 + constant * identity)
+    return Game([rewards[n] for n in which], dims)
+
+
+def local_povm_game(povms: Sequence[Sequence[Any]], payoffs: Any) -> Game:
+    """Build the game in which each player is measured separately.
+
+    The rewards are never expanded, so the cost is that of the payoff tables.
+
+    Parameters
+    ----------
+    povms : sequence of sequence of Qobj or array_like
+        ``povms[k]`` is player k's POVM, with ``m_k`` elements.
+    payoffs : sequence of array_like
+        ``payoffs[i]`` has shape ``(m_0, …, m_{N-1})``, or is that table flat, with the last
+        player's outcome changing fastest.
+
+    Returns
+    -------
+    Game
+    """
+    given = as_list(povms, "POVMs, one per player")
+    effects = [effects_of(povm, f"Player {k}'s POVM") for k, povm in enumerate(given)]
+    tables, which = _payoff_tables(payoffs, tuple(map(len, effects)))
+    if len(which) != len(effects):
+        raise GameError(
+            f"There are POVMs for {len(effects)} players, but payoffs for {len(which)}. "
+            "Give one POVM and one payoff table for each player."
+        )
+    dims = [math.isqrt(rows.shape[1]) for rows in effects]
+    return Game(Table.from_tables(dims, tables, which, effects))
+
+
+def classical_game(
+    tables: Any,
+    *,
+    player_names: Sequence[str] | None = None,
+    action_names: Sequence[Sequence[str]] | None = None,
+    title: str = "",
+) -> Game:
+    """Build a classical game: an action is a basis state, and a mixed strategy a diagonal.
+
+    Parameters
+    ----------
+    tables : sequence of array_like
+        ``tables[i][a_0, …, a_{N-1}]`` is player i's payoff.
+    player_names : sequence of str, optional
+        Shown in results.
+    action_names : sequence of sequence of str, optional
+        A name for each action of each player. Shown in results.
+    title : str, optional
+        Shown in summaries, and kept in files.
+
+    Returns
+    -------
+    Game
+
+    Examples
+    --------
+    >>> game = qg.classical_game([[[3, 0], [5, 1]], [[3, 5], [0, 1]]])
+    >>> qg.solve(game).payoffs
+    array([1., 1.])
+    """
+    arrays, which = _payoff_tables(tables, None)
+    shape = arrays[0].shape
+    if len(shape) != len(which) or 0 in shape:
+        raise GameError(
+            f"There are payoff tables for {len(which)} players, but player 0's has shape {shape}. "
+            "Each table needs one axis for each player, with at least one action."
+        )
+    structure = Table.from_tables(shape, arrays, which)
+    return Game(structure, player_names=player_names, action_names=action_names, title=title)
+
+
+def anonymous_game(n: int, povm: Sequence[Any], payoff: Any) -> Game:
+    """Build a game whose payoffs depend on one's own outcome and on a count of the others'.
+
+    Parameters
+    ----------
+    n : int
+        The number of players.
+    povm : sequence of two Qobj or array_like
+        The measurement of every player, with outcomes 0 and 1.
+    payoff : array_like, shape (2, n)
+        ``payoff[own outcome, k]``, where k others got outcome 1.
+
+    Returns
+    -------
+    Game
+    """
+    n = whole_number(n, "n", 1)
+    effects = effects_of(povm, "The players' POVM")
+    if len(effects) != 2:
+        raise GameError(f"An anonymous game needs a POVM with two outcomes, not {len(effects)}.")
+    table = as_payoffs(payoff, "payoff")
+    if table.shape != (2, n):
+        raise GameError(
+            f"payoff has shape {table.shape}, but {n} players need (2, {n}): one row for each own "
+            f"outcome, and one column for each count of others, 0 to {n - 1}."
+        )
+    return Game(Anonymous([math.isqrt(effects.shape[1])] * n, effects, table.copy()))
+
+
+def outcome_probabilities(povm: Sequence[Any], strategies: Any) -> Array:
+    """Return the probability of each outcome of a POVM, without forming a joint state.
+
+    Parameters
+    ----------
+    povm : sequence of Qobj, array_like or sparse matrix
+        The elements of a joint measurement, or of one player's.
+    strategies : Qobj, or sequence of Qobj or array_like
+        The states that it measures: a whole profile, or one player's Qobj.
+
+    Returns
+    -------
+    ndarray, shape (outcomes,)
+    """
+    states = [strategies] if isinstance(strategies, qutip.Qobj) else as_list(strategies, "states")
+    dims, given = state_dims(states), as_list(povm, "POVM elements")
+    layout = Layout(dims)
+    profile = Strategies(layout, as_profile(states, layout)[0])
+    probabilities = []
+    for k, element in enumerate(as_povm(given, "The POVM")):
+        require_fit(given[k], element.shape[0], dims, f"Element {k} of the POVM")
+        hermitian = (element + element.conj().T) / 2
+        probabilities.append(common_game(hermitian, dims).payoffs(profile)[0])
+    return np.clip(probabilities, 0, 1)
+
+
+def _payoff_tables(payoffs: Any, shape: tuple[int, ...] | None) -> tuple[list[Array], Array]:
+    """Return the distinct tables, of `shape` or else of the first one's, and each player's."""
+    given = as_list(payoffs, "payoff tables, one per player")
+    if not given:
+        raise GameError("There are no payoffs. A game needs at least one player.")
+    firsts, which = distinct(given)
+    tables = []
+    for i in firsts:
+        table = as_payoffs(given[i], f"Player {i}'s payoff table")
+        require_memory(8 * len(firsts) * table.size, "Holding the payoff tables", "Use local_game.")
+        shape = table.shape if shape is None else shape
+        if table.shape not in (shape, (math.prod(shape),)):
+            raise GameError(
+                f"Player {i} has {table.size} payoffs, in shape {table.shape}, but the outcomes "
+                f"have shape {brief(shape)}. Give each player a list with one payoff per outcome."
+            )
+        tables.append(table.reshape(shape))
+    return tables, which

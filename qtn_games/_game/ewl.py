@@ -1,0 +1,142 @@
+"""EWL games, and the translation between unitaries and their strategies."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import qutip
+
+from .._contraction.ewl import EWL, PAULI, UNITARY_BASIS
+from .._errors import GameError
+from .._spectral.layout import Layout
+from .._support import real_number
+from .game import Game, require_game
+from .inputs import TOLERANCE, as_list, as_payoffs
+from .povms import as_unitary
+from .states import as_profile
+
+
+def ewl_game(game: Game, entanglement: float = math.pi / 2, generator: str = "y") -> Game:
+    """Quantise a two-action game by the Eisert–Wilkens–Lewenstein protocol.
+
+    The referee measures ``J†(U_0 ⊗ U_1 ⊗ …)J|0…0⟩`` in the computational basis and pays as in
+    `game`, where ``J = cos(γ/2) I + i sin(γ/2) S^⊗N``. Writing ``U = q_0 I + i(q_1 X + q_2 Y +
+    q_3 Z)``, any mixture of unitaries is the 4×4 density matrix ``E[q qᵀ]``. So an equilibrium of
+    the new game is one over all mixed SU(2) strategies.
+
+    Parameters
+    ----------
+    game : Game
+        A game of qubits with diagonal rewards, in any structure. Its actions are |0⟩ and |1⟩.
+    entanglement : float
+        γ, from 0 (classical play) to π/2 (maximal).
+    generator : {"x", "y", "z"}
+        The Pauli matrix S.
+
+    Returns
+    -------
+    Game
+        With dimension 4 for each player, in the basis (I, iX, iY, iZ). It keeps the structure of
+        `game`, and costs ten of its contractions.
+
+    See Also
+    --------
+    ewl_strategy, ewl_unitaries
+    """
+    for i, d in enumerate(require_game(game).dims):
+        if d != 2:
+            raise GameError(
+                f"ewl_game needs two actions for every player, but player {i} has dimension {d}."
+            )
+    if not game._contraction.survey.diagonal:
+        raise GameError(
+            "ewl_game needs a classical two-action game, but these rewards are not diagonal in "
+            "the computational basis. Build it with classical_game, or measure |0⟩ and |1⟩."
+        )
+    angle = real_number(entanglement, "entanglement")
+    if not isinstance(generator, str) or generator.lower() not in PAULI:
+        raise GameError(f"generator must be 'x', 'y' or 'z', not {generator!r}.")
+    structure = EWL([4] * game.n_players, game._contraction, angle, generator.lower())
+    return Game(structure, player_names=game.player_names, title=game.title and f"EWL {game.title}")
+
+
+def ewl_strategy(unitaries: Any, probabilities: Sequence[float] | None = None) -> qutip.Qobj:
+    """Turn a qubit unitary, or a mixture of them, into a strategy of an EWL game.
+
+    Parameters
+    ----------
+    unitaries : Qobj, array_like or a sequence of them
+        2×2 unitaries; a global phase has no effect. The pairs ``(probability, unitary)`` that
+        `ewl_unitaries` returns are accepted too.
+    probabilities : sequence of float, optional
+        One for each unitary. Equal by default.
+
+    Returns
+    -------
+    Qobj
+        The density matrix ``E[q qᵀ]``.
+
+    Examples
+    --------
+    >>> qg.ewl_strategy(1j * qutip.sigmaz()).diag()
+    array([0., 0., 0., 1.])
+    """
+    items = [unitaries] if _is_one_matrix(unitaries) else as_list(unitaries, "unitaries")
+    if items and probabilities is None and all(map(_is_weighted, items)):
+        probabilities, items = [p for p, _ in items], [u for _, u in items]
+    if not items:
+        raise GameError("There are no unitaries. Give at least one.")
+    given = np.full(len(items), 1 / len(items)) if probabilities is None else probabilities
+    weights = as_payoffs(given, "probabilities")
+    if weights.shape != (len(items),) or weights.min() < 0 or abs(weights.sum() - 1) > TOLERANCE:
+        raise GameError(
+            f"probabilities must be {len(items)} non-negative numbers that sum to 1, one for each "
+            f"unitary, not {weights.tolist()}."
+        )
+    state = np.zeros((4, 4))
+    for k, (weight, item) in enumerate(zip(weights, items, strict=True)):
+        u = as_unitary(item, f"Unitary {k}")
+        if u.shape != (2, 2):
+            raise GameError(f"Unitary {k} has shape {u.shape}. It must act on one qubit.")
+        q = np.einsum("kab,ab->k", UNITARY_BASIS.conj(), u) / 2  # real, up to the global phase
+        state += weight * np.outer(q, q.conj()).real
+    return qutip.Qobj(state / state.trace())
+
+
+def ewl_unitaries(strategy: Any) -> list[tuple[float, qutip.Qobj]]:
+    """Turn a strategy or best response of an EWL game into a mixture of unitaries.
+
+    Many mixtures have the same effect. This one is the eigendecomposition.
+
+    Parameters
+    ----------
+    strategy : Qobj or array_like
+        A ket or density matrix of dimension 4.
+
+    Returns
+    -------
+    list of (float, Qobj)
+        Up to four probabilities with their SU(2) matrices, the likeliest first.
+    """
+    layout = Layout([4])
+    state = layout.states(as_profile([strategy], layout)[0])[0].real
+    weights, vectors = np.linalg.eigh(np.where(np.abs(state) > 1e-15, state, 0))
+    kept = [k for k in np.argsort(-weights, kind="stable") if weights[k] > 1e-13]
+    mixture = []
+    for k in kept:
+        q = vectors[:, k] * np.sign(vectors[np.abs(vectors[:, k]).argmax(), k])
+        unitary = qutip.Qobj(np.tensordot(q, UNITARY_BASIS, 1))
+        mixture.append((float(weights[k] / weights[kept].sum()), unitary))
+    return mixture
+
+
+def _is_one_matrix(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        rows = [row for row in value if isinstance(row, list | tuple | np.ndarray)]
+        return bool(rows) and all(np.isscalar(entry) for row in rows for entry in row)
+    return len(getattr(value, "shape", ())) == 2
+
+
+def _is_weighted(item: Any) -> bool:
+    return isinstance(item, list | tuple) and len(item) == 2 and np.isscalar(item[0])

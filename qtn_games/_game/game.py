@@ -1,0 +1,267 @@
+"""The Game: rewards behind the contraction interface, with QuTiP objects in and out."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import qutip
+import scipy.sparse as sp
+
+from .._contraction.interface import Contraction
+from .._contraction.survey import require_hamiltonians
+from .._display import Summary, shown_rows
+from .._errors import GameError
+from .._limits import require_memory
+from .._spectral.maps import gibbs, regrets
+from .._support import Array, real_number
+from .inputs import as_list, as_names, brief
+from .rewards import structure_of
+from .states import Operators, Strategies, as_profile
+
+
+class Game:
+    """A game in which player ``i`` picks ``ρ_i`` and earns ``Tr(R_i ρ_0 ⊗ … ⊗ ρ_{N-1})``.
+
+    Wherever a method takes `strategies`, it takes one ket or density matrix per player, each a
+    Qobj or an array.
+
+    Parameters
+    ----------
+    rewards : sequence of operators, or extend.Contraction
+        One Hermitian operator per player: a Qobj, an array, a SciPy sparse matrix or a quimb
+        operator network. Kinds may be mixed, and each keeps its structure. An object that appears
+        several times is stored once.
+    dims : sequence of int, optional
+        Each player's dimension, where the operators do not carry it.
+    player_names : sequence of str, optional
+        Shown in results.
+    action_names : sequence of sequence of str, optional
+        A name for each basis state of each player. Shown in results.
+    title : str, optional
+        Shown in summaries, and kept in files.
+
+    Attributes
+    ----------
+    dims : tuple of int
+    n_players : int
+    player_names, action_names : tuple or None
+    title : str
+
+    Raises
+    ------
+    GameError
+        If a reward is not a finite Hermitian operator on `dims`.
+
+    Examples
+    --------
+    >>> zz = qutip.tensor(qutip.sigmaz(), qutip.sigmaz())
+    >>> game = qg.Game([zz, -zz])
+    >>> game.regrets([qutip.basis(2, 0), qutip.basis(2, 0)])
+    array([0., 2.])
+    """
+
+    def __init__(
+        self,
+        rewards: Sequence[Any] | Contraction,
+        dims: Sequence[int] | None = None,
+        *,
+        player_names: Sequence[str] | None = None,
+        action_names: Sequence[Sequence[str]] | None = None,
+        title: str = "",
+    ) -> None:
+        if not isinstance(rewards, Contraction):
+            items = as_list(rewards, "rewards, one per player (common_game shares one)")
+            if not items:
+                raise GameError("rewards is empty. A game needs at least one player.")
+            rewards = structure_of(items, dims)
+        self._contraction = rewards
+        self._layout = rewards.layout
+        self.dims: tuple[int, ...] = tuple(rewards.layout.dims.tolist())
+        self.n_players = len(self.dims)
+        self.title = str(title)
+        self.player_names: tuple[str, ...] | None = None
+        self.action_names: tuple[tuple[str, ...], ...] | None = None
+        if player_names is not None:
+            self.player_names = as_names(player_names, self.n_players, "player names")
+        if action_names is not None:
+            lists = as_list(action_names, "lists of action names")
+            as_names(lists, self.n_players, "lists of action names, one per player")
+            self.action_names = tuple(
+                as_names(names, d, f"action names for player {i}")
+                for i, (names, d) in enumerate(zip(lists, self.dims, strict=True))
+            )
+
+    def payoffs(self, strategies: Any) -> Array:
+        """Return every player's expected payoff.
+
+        Parameters
+        ----------
+        strategies : sequence of Qobj or array_like
+
+        Returns
+        -------
+        ndarray, shape (n_players,)
+        """
+        return self._assess(strategies)[0] + self._contraction.offsets
+
+    def regrets(self, strategies: Any) -> Array:
+        """Return what each player could gain by deviating alone, ``λ_max(−H_i) − r_i``.
+
+        Parameters
+        ----------
+        strategies : sequence of Qobj or array_like
+
+        Returns
+        -------
+        ndarray, shape (n_players,)
+        """
+        return self._assess(strategies)[1]
+
+    def nash_gap(self, strategies: Any) -> float:
+        """Return the largest regret, which is 0 exactly at a Nash equilibrium.
+
+        Parameters
+        ----------
+        strategies : sequence of Qobj or array_like
+
+        Returns
+        -------
+        float
+        """
+        return float(self.regrets(strategies).max())
+
+    def hamiltonians(self, strategies: Any) -> Sequence[qutip.Qobj]:
+        """Return the effective Hamiltonians ``H_i = −Tr_{-i}(R_i ρ_{-i})``.
+
+        Parameters
+        ----------
+        strategies : sequence of Qobj or array_like
+
+        Returns
+        -------
+        sequence of Qobj
+        """
+        h = self._evaluate(strategies)[1][0]
+        h[self._layout.starts] -= self._contraction.offsets
+        return Operators(self._layout, h)
+
+    def best_response(self, i: int, strategies: Any, temperature: float = 0) -> qutip.Qobj:
+        """Return the Gibbs state ``exp(−H_i/T) / Tr exp(−H_i/T)`` of player `i`.
+
+        Parameters
+        ----------
+        i : int
+            The player.
+        strategies : sequence of Qobj or array_like
+            A whole profile. The player's own entry has no effect.
+        temperature : float
+            In payoff units. At 0 the answer is the even mixture of all best responses.
+
+        Returns
+        -------
+        Qobj
+        """
+        i = self._player(i)
+        temperature = real_number(temperature, "temperature", "of at least 0", lambda t: t >= 0)
+        h = self._evaluate(strategies)[1]
+        noise = self._contraction.survey.level_noise
+        return Strategies(self._layout, gibbs(self._layout, h, temperature, noise)[0])[i]
+
+    def reward(self, i: int) -> qutip.Qobj:
+        """Return player `i`'s reward operator. A sparse or classical one is a sparse Qobj.
+
+        Parameters
+        ----------
+        i : int
+            The player.
+
+        Returns
+        -------
+        Qobj
+
+        Raises
+        ------
+        GameError
+            If it is too large for memory.
+        """
+        matrix = self._contraction.operator(self._player(i))
+        matrix = sp.csr_matrix(matrix) if sp.issparse(matrix) else matrix
+        return qutip.Qobj(matrix, dims=[list(self.dims)] * 2, isherm=True)
+
+    def reward_network(self, i: int) -> Any:
+        """Return player `i`'s reward as a quimb operator network, without truncation.
+
+        Parameters
+        ----------
+        i : int
+            The player.
+
+        Returns
+        -------
+        quimb.tensor.MatrixProductOperator or quimb.tensor.TensorNetworkGenOperator
+            An MPO on all players, unless the game is an EWL game or the reward was given as a
+            network of another shape.
+        """
+        return self._contraction.network(self._player(i))
+
+    def payoff_table(self, i: int) -> Array:
+        """Return player `i`'s payoffs when every player picks a basis state.
+
+        For a classical game this is the table that defined it.
+
+        Parameters
+        ----------
+        i : int
+            The player.
+
+        Returns
+        -------
+        ndarray, shape `dims`
+        """
+        require_memory(32 * math.prod(self.dims), "The payoff table", "Use game.payoffs.")
+        return self._contraction.operator(self._player(i)).diagonal().real.reshape(self.dims).copy()
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        facts = [("players", f"{self.n_players:,}"), ("dimensions", brief(self.dims))]
+        summary = Summary(f"Game: {self.title}" if self.title else "Game", facts)
+        facts.append(("rewards", self._contraction.describe()))
+        if self.player_names or self.action_names:
+            summary.header = ["player", "actions" if self.action_names else "dimension"]
+            summary.rows = shown_rows(self.n_players, self._row)
+        return summary
+
+    def _row(self, i: int) -> list[str]:
+        actions = brief(self.action_names[i])[1:-1] if self.action_names else str(self.dims[i])
+        return [self.player_names[i] if self.player_names else str(i), actions]
+
+    def _evaluate(self, strategies: Any) -> tuple[Array, Array]:
+        x = as_profile(strategies, self._layout)
+        h = self._contraction.hamiltonians(x)
+        require_hamiltonians(h, x, self._layout)
+        return x, h
+
+    def _assess(self, strategies: Any) -> tuple[Array, Array]:
+        payoffs, regret, _ = regrets(self._layout, *self._evaluate(strategies))
+        return payoffs[0], regret[0]
+
+    def _player(self, i: Any) -> int:
+        if not isinstance(i, numbers.Integral) or not 0 <= int(i) < self.n_players:
+            raise GameError(f"There is no player {i!r}. Players are 0 to {self.n_players - 1}.")
+        return int(i)
+
+
+def require_game(game: Any) -> Game:
+    """Refuse anything but a Game."""
+    if not isinstance(game, Game):
+        raise GameError(
+            f"Expected a Game, not a {type(game).__name__}. Build one with qg.Game, "
+            "qg.classical_game or another builder."
+        )
+    return game

@@ -1,0 +1,1 @@
+"""Methods. They see a game only through the contraction interface and the spectral maps."""

@@ -1,0 +1,150 @@
+"""The default: try the cheap thing first, finish with Newton, and fall back to the logit path.
+
+Every choice rests on quantities that are the same for R and for aR + bI.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from .._spectral.maps import regrets
+from .._support import Array
+from .base import Iterate, Method, Problem
+from .best_response import BestResponse
+from .extragradient import extragradient
+from .logit_path import follow
+from .newton import newton
+from .system import System
+
+_RESTARTS = 12
+# A Newton step on this many unknowns takes milliseconds.
+_CHEAP_DENSE, _CHEAP_SPARSE = 300, 30_000
+
+
+@dataclass(frozen=True)
+class Automatic(Method):
+    """The method of ``solve(game)``. ``result.stats["stages"]`` lists what it ran."""
+
+    default_iterations = 200_000
+    default_timeout = 120.0
+    keeps_best = True
+
+    def iterate(self, problem: Problem, x: Array) -> Iterator[Iterate]:
+        """Run one stage after another, until one certifies."""
+        start = problem.at(x)
+        problem.stats["stages"] = []
+        yield start
+        for point in Stages(problem).run(start):
+            yield point
+            if not point.provisional:
+                return
+
+
+class Stages:
+    """The stages of the default. Each yields provisional iterates, and one more if it certifies."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.survey = problem, problem.game.survey
+        self._system = System(problem, self.survey.scale)
+
+    def run(self, start: Iterate) -> Iterator[Iterate]:
+        """Yield the iterates of all stages, cheapest first."""
+        problem, system = self.problem, self._system
+        if problem.warm:
+            yield from self._warm_start(start)
+        if problem.game.symmetric:
+            yield from self.paths(System(problem, self.survey.scale, symmetric=True), _RESTARTS)
+        if not self.survey.zero_sum:
+            yield from self.best_responses(start)
+        if self.survey.zero_sum or not system.affordable:
+            mixed = problem.at(problem.game.layout.maximally_mixed())
+            yield from self.extragradient(start if problem.warm else mixed)
+        if system.affordable:
+            yield from self.paths(system, _RESTARTS)
+        for _ in range(_RESTARTS):
+            start = problem.at(problem.game.layout.random(problem.rng, pure=True))
+            yield from self.best_responses(start)
+            yield from self.extragradient(start)
+
+    def best_responses(self, start: Iterate) -> Iterator[Iterate]:
+        """Sweep for as long as the regrets keep falling, which in a common game they must."""
+        self.problem.note_stage("BestResponse")
+        patience = 2000 if self.survey.common else 10 + min(len(self.problem.game.layout), 300)
+        sweeps = islice(BestResponse().iterate(self.problem, start.x), 1, None)
+        yield from self._descend(sweeps, patience, near=1e-4)
+
+    def extragradient(self, start: Iterate) -> Iterator[Iterate]:
+        """Take extragradient steps for as long as the regrets keep falling."""
+        self.problem.note_stage("Extragradient")
+        affordable = self._system.affordable
+        steps = islice(extragradient(self.problem, start), 1000 if affordable else None)
+        yield from self._descend(steps, 50 if affordable else 500, near=3e-3)
+
+    def paths(self, system: System, restarts: int) -> Iterator[Iterate]:
+        """Follow the logit path. If that stalls, tilt it by random priors, which have no branching."""
+        most_steps = 1000 + 200 * len(system.layout)
+        for attempt in range(1 + restarts):
+            self.problem.note_stage("LogitPath" + " (tilted)" * (attempt > 0))
+            prior = self.problem.rng.standard_normal(system.size) if attempt else None
+            prior = None if prior is None else prior / system.dims
+            yield from islice(follow(system, prior=prior), 1, most_steps)
+
+    def finish(self, point: Iterate, patience: int) -> Iterate | None:
+        """Return the end of Newton steps from `point`, if they are affordable and certify."""
+        system = self.system_at(point)
+        if system.closed.affordable:
+            end = newton(system, point, patience)
+            if self.problem.certifies(end):
+                self.problem.note_stage("Newton")
+                return end
+        return None
+
+    def system_at(self, point: Iterate) -> System:
+        """Return the equations, in new units if the payoffs at `point` dwarf those seen so far."""
+        spread = regrets(self.problem.game.layout, point.x, point.h)[2][0]
+        if np.any(spread > 100 * np.maximum(self._system.units, self.survey.noise)):
+            self._system = System(self.problem, np.maximum(self.survey.scale, spread))
+        return self._system
+
+    def _warm_start(self, start: Iterate) -> Iterator[Iterate]:
+        if not self.problem.certifies(start):
+            cheap = self._newton_is_cheap() and not self.survey.common
+            end = self.finish(start, patience=2) if cheap else None
+            yield from [end] if end else []
+            return
+        # At a random profile an overlap is nearly 0, and so are its regrets.
+        payoff, regret, spread = regrets(self.problem.game.layout, start.x, start.h)
+        slack = self.problem.tol * (np.abs(payoff) + spread) + self.survey.level_noise
+        if not self.survey.common or (start.h.any() and np.all(regret <= slack)):
+            yield start
+
+    def _newton_is_cheap(self) -> bool:
+        system = self._system.closed
+        return system.size <= (_CHEAP_SPARSE if system.sparse else _CHEAP_DENSE)
+
+    def _descend(self, points: Iterator[Iterate], patience: int, near: float) -> Iterator[Iterate]:
+        """Pass on `points` until they stall, trying Newton now and then once the gap is `near`."""
+        system = self._system.closed
+        next_try = 64 if system.sparse else 8 + system.size // 8
+        lowest, lowest_at, first_certified = math.inf, 0, None
+        for k, point in enumerate(points, 1):
+            relative = self.problem.relative_regrets(point)
+            gap, certified = relative.max(), relative.max() <= self.problem.tol
+            yield point._replace(provisional=True)
+            # Regret is the square of a pure strategy's error, so go on past the tolerance.
+            if certified and self._newton_is_cheap():
+                yield self.finish(point, patience=0) or point
+            elif certified:
+                first_certified = first_certified or k
+                if gap == 0 or k >= 1.5 * first_certified:
+                    yield point
+            elif gap <= near and k >= next_try:
+                next_try, end = 2 * k, self.finish(point, patience=1)
+                yield from [end] if end else []
+            if relative.mean() < 0.9 * lowest:
+                lowest, lowest_at = relative.mean(), k
+            elif k > 2 * lowest_at + patience:
+                return

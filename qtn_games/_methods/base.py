@@ -1,0 +1,125 @@
+"""What a method is, and what it is given."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._contraction.interface import Contraction
+from .._spectral.maps import regrets
+from .._support import Array
+
+
+class Iterate(NamedTuple):
+    """One step of a method, for a batch of runs.
+
+    Attributes
+    ----------
+    x, h : ndarray, shape (batch, layout.size)
+        The packed profiles, and their Hamiltonians. They must not be changed afterwards.
+    temperature : float or ndarray
+        For the history.
+    provisional : bool
+        The run goes on even if this iterate is certified.
+    settled : ndarray of bool, optional
+        Which runs the method's own rule stops here.
+    """
+
+    x: Array
+    h: Array
+    temperature: float | Array = math.nan
+    provisional: bool = False
+    settled: Array | None = None
+
+
+@dataclass
+class Problem:
+    """A game to solve, with the run's settings.
+
+    Attributes
+    ----------
+    game : Contraction
+        The rewards.
+    tol : float
+        The regret to reach, relative to each player's payoff scale.
+    rng : numpy.random.Generator
+        The run's random numbers.
+    deadline : float
+        When to give up, on the clock of ``time.perf_counter``.
+    warm : bool
+        Whether the user chose the start.
+    stats : dict
+        Filled by the method, and copied to ``result.stats``.
+    """
+
+    game: Contraction
+    tol: float
+    rng: np.random.Generator
+    deadline: float = math.inf
+    warm: bool = False
+    stats: dict[str, Any] = field(default_factory=dict)
+
+    def expired(self) -> bool:
+        """Say whether the time is up. A long step should ask now and then."""
+        return time.perf_counter() > self.deadline
+
+    def note_stage(self, name: str) -> None:
+        """Add to the list of what has run, ``stats["stages"]``."""
+        self.stats.setdefault("stages", []).append(name)
+
+    def at(self, x: Array, temperature: float | Array = math.nan) -> Iterate:
+        """Return the iterate of the profiles `x`."""
+        return Iterate(x, self.game.hamiltonians(x), temperature)
+
+    def relative_regrets(self, point: Iterate) -> Array:
+        """Return the first run's regrets over the payoff scales; 0 where they are rounding."""
+        survey = self.game.survey
+        _, regret, spread = regrets(self.game.layout, point.x[:1], point.h[:1])
+        scale = np.maximum(np.maximum(survey.scale, spread[0]), 1e-300)
+        return np.where(regret[0] <= survey.floor, 0.0, regret[0] / scale)
+
+    def certifies(self, point: Iterate) -> bool:
+        """Say whether the first run's regrets meet the tolerance."""
+        return bool(self.relative_regrets(point).max() <= self.tol)
+
+
+class Method(ABC):
+    """A way to move from one profile to the next. `solve` owns stopping, history and progress.
+
+    A new method implements `iterate`.
+
+    Attributes
+    ----------
+    batched : bool
+        Whether `iterate` handles several runs at once. Otherwise it gets a batch of one.
+    default_iterations, default_timeout : int, float
+        The budget when `max_iterations` and `timeout` are left out.
+    keeps_best : bool
+        Whether an uncertified run returns the smallest Nash gap seen, and not its last iterate.
+    """
+
+    batched: ClassVar[bool] = False
+    default_iterations: ClassVar[int] = 10_000
+    default_timeout: ClassVar[float] = math.inf
+    keeps_best: ClassVar[bool] = False
+
+    @abstractmethod
+    def iterate(self, problem: Problem, x: Array) -> Iterator[Iterate]:
+        """Yield the start as iterate 0, then one iterate for each step.
+
+        Parameters
+        ----------
+        problem : Problem
+            The game and the run's settings.
+        x : ndarray, shape (batch, layout.size)
+            The packed starting profiles.
+
+        Yields
+        ------
+        Iterate
+            For as long as the method can go on.
+        """

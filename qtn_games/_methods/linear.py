@@ -1,0 +1,100 @@
+"""Linear algebra for Newton steps, the same for dense and sparse matrices."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+from threadpoolctl import ThreadpoolController
+
+from .._support import Array
+
+
+class Factors(NamedTuple):
+    """An LU factorisation: how to solve with it, and how to get the sign of its determinant."""
+
+    solve: Callable[[Array], Array]
+    sign: Callable[[], float]
+
+
+def factorise(matrix: Any) -> Factors | None:
+    """Return the factors of `matrix`, or None if it is exactly singular."""
+    if sp.issparse(matrix):
+        try:
+            lu = splu(sp.csc_matrix(matrix))
+        except RuntimeError:
+            return None
+        return Factors(
+            lu.solve, lambda: np.sign(lu.U.diagonal()).prod() * _parity(lu.perm_r[lu.perm_c])
+        )
+    # LAPACK wants Fortran order, which is that of the transpose.
+    packed, pivots, singular = lapack.dgetrf(matrix.T)
+    if singular:
+        return None
+    swaps = np.count_nonzero(pivots != np.arange(len(pivots)))
+    return Factors(
+        lambda rhs: lapack.dgetrs(packed, pivots, rhs, trans=1)[0],
+        lambda: np.sign(packed.diagonal()).prod() * (-1) ** swaps,
+    )
+
+
+def shifted(matrix: Any, amount: float) -> Any:
+    """Return `matrix` + `amount` · I."""
+    if sp.issparse(matrix):
+        return matrix + amount * sp.eye_array(matrix.shape[0], format="csr")
+    result = matrix.copy()
+    result.flat[:: len(result) + 1] += amount
+    return result
+
+
+def _parity(permutation: Array) -> int:
+    n = len(permutation)
+    graph = sp.csr_array((np.ones(n), permutation, np.arange(n + 1)), shape=(n, n))
+    return (-1) ** (n - connected_components(graph, directed=False)[0])
+
+
+def elimination_cost(dependencies: sp.csr_array, block: int) -> float:
+    """Estimate the operations of a sparse LU with `block` unknowns on each node of a graph."""
+    graph = sp.csr_matrix(dependencies + dependencies.T)
+    n = graph.shape[0]
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    permuted = (graph[order][:, order] + sp.eye(n)).tocsr()
+    widths = np.arange(n) - np.minimum.reduceat(permuted.indices, permuted.indptr[:-1])
+    # A tree has a wide profile but no fill, and each further edge adds at most one to its width.
+    cycles = graph.nnz // 2 - n + connected_components(graph, directed=False)[0]
+    profile = min(np.square(widths + 1.0).sum(), 4.0 * n + float(cycles) ** 3)
+    # Probing and the normal equations both grow with the square of a hub's degree.
+    return float(block**3 * (profile + np.square(np.diff(graph.indptr), dtype=float).sum()))
+
+
+_lock = threading.Lock()
+_holders: list[Any] = []
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS to one thread.
+
+    NumPy and SciPy each bring a pool of spinning threads, and a loop that alternates between
+    them on small matrices runs several times slower than on one thread.
+    """
+    with _lock:  # the limit is global, so the first holder sets it and the last lifts it
+        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            limiter = _holders.pop()
+            if not _holders:
+                limiter.restore_original_limits()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

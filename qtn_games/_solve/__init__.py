@@ -1,0 +1,1 @@
+"""The one loop that runs every method, and the results that it returns."""

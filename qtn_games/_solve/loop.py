@@ -1,0 +1,199 @@
+"""The one loop: it draws iterates from a method, and owns stopping, history and progress."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip
+
+from .._errors import GameError
+from .._game.game import Game
+from .._game.states import Strategies
+from .._methods.base import Iterate, Method, Problem
+from .._spectral.maps import judge, level_gaps
+from .._support import Array
+from .history import History, Recorder
+from .observables import observables_of
+from .progress import progress
+from .result import PURE_WITHIN, Result
+
+_STRICT_MARGIN = 1e-6
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of `solve`."""
+
+    method: Method
+    tol: float
+    max_iterations: int
+    timeout: float
+    e_ops: Any = None
+    store_strategies: bool = False
+    progress_bar: bool = False
+    callback: Callable[["Snapshot"], Any] | None = None
+
+
+class Snapshot(NamedTuple):
+    """What a callback sees after each iteration."""
+
+    iteration: int
+    strategies: Sequence[qutip.Qobj]
+    payoffs: Array
+    regrets: Array
+    nash_gap: float
+    temperature: float
+
+
+class _Judged(NamedTuple):
+    iteration: int
+    point: Iterate
+    payoffs: Array
+    regrets: Array
+    gaps: Array
+    certified: Array
+
+
+class Loop:
+    """One batch of runs of one method on one game."""
+
+    def __init__(self, game: Game, settings: Settings, problem: Problem, x: Array) -> None:
+        self._game, self._settings, self._problem, self._start = game, settings, problem, x
+        self._layout, self._survey = game._layout, problem.game.survey
+        self._scale = np.tile(self._survey.scale, (len(x), 1))
+        self._observables, self._keys = observables_of(settings.e_ops, game)
+        self._results: dict[int, Result] = {}
+        self._active = np.ones(len(x), bool)
+        self._recorder: Recorder | None = None
+        self._best: _Judged | None = None
+        self._began = time.perf_counter()
+        self.interrupted = False
+
+    def run(self) -> list[Result]:
+        """Iterate until every run has ended. Ctrl-C ends them with what they have."""
+        settings, now, status = self._settings, None, "stalled"
+        total = settings.max_iterations if settings.method.batched else None
+        try:
+            with progress(settings.progress_bar, total, type(settings.method).__name__) as bar:
+                for k, point in enumerate(settings.method.iterate(self._problem, self._start)):
+                    now = self._judge(k, point)
+                    self._record(now)
+                    if k:
+                        bar.update(gap=now.gaps)
+                        self._end_finished_runs(now)
+                    if len(self._results) == len(self._active):
+                        break
+                    if k >= settings.max_iterations or self._problem.expired():
+                        break
+        except KeyboardInterrupt:
+            if now is None:
+                raise
+            self.interrupted, status = True, "interrupted"
+        if now is None:
+            raise GameError("The method yielded no iterate. It must first yield its start.")
+        if not self.interrupted:
+            status = self._why_ended(now)
+        self._end(now, np.array([run not in self._results for run in range(len(now.gaps))]), status)
+        return [self._results[run] for run in range(len(self._active))]
+
+    def _why_ended(self, now: _Judged) -> str:
+        if "stopped_at_temperature" in self._problem.stats:
+            return "temperature"
+        if now.iteration >= self._settings.max_iterations:
+            return "max_iterations"
+        return "timeout" if self._problem.expired() else "stalled"
+
+    def _judge(self, iteration: int, point: Iterate) -> _Judged:
+        limits = self._settings.tol, self._survey.floor, self._scale
+        return _Judged(iteration, point, *judge(self._layout, point.x, point.h, *limits))
+
+    def _entry(self, now: _Judged) -> list[Any]:
+        x = now.point.x
+        kept = x if self._settings.store_strategies else x[:, :0]
+        observed = [observable(now.iteration, x) for observable in self._observables]
+        return [now.payoffs, now.gaps, now.point.temperature, kept, *observed]
+
+    def _full_entry(self, now: _Judged) -> list[Array]:
+        entry = self._entry(now)
+        entry[2] = np.full((len(now.gaps), 1), entry[2], float)
+        return entry
+
+    def _record(self, now: _Judged) -> None:
+        if self._recorder is None:
+            self._recorder = Recorder(self._full_entry(now), self._settings.store_strategies)
+        if self._recorder.wants(now.iteration):
+            self._recorder.append(self._entry(now))
+        if self._settings.method.keeps_best and (
+            not self._best or now.gaps[0] < self._best.gaps[0]
+        ):
+            self._best = now
+
+    def _end_finished_runs(self, now: _Judged) -> None:
+        if self._settings.callback is not None:
+            self._end(now, self._call_back(now, self._settings.callback), "callback")
+        if self._settings.tol and not now.point.provisional:
+            self._end(now, now.certified, "stalled")  # the status shows only if the check fails
+        if now.point.settled is not None:
+            self._end(now, now.point.settled, "step_size")
+
+    def _call_back(self, now: _Judged, callback: Callable[[Snapshot], Any]) -> Array:
+        stop = np.zeros(len(self._active), bool)
+        temperatures = np.full((len(stop), 1), now.point.temperature)
+        for run in np.flatnonzero(self._active):
+            strategies = Strategies(self._layout, now.point.x[run])
+            payoffs = now.payoffs[run] + self._problem.game.offsets
+            numbers = now.regrets[run].copy(), float(now.gaps[run]), float(temperatures[run, 0])
+            answer = callback(Snapshot(now.iteration, strategies, payoffs, *numbers))
+            stop[run] = answer is True or answer is np.True_
+        return stop
+
+    def _end(self, now: _Judged, runs: Array, status: str) -> None:
+        runs = runs & self._active
+        if not runs.any():
+            return
+        entry = self._full_entry(now)
+        chosen = self._best if self._best and not now.certified[0] else now
+        # The certificate is computed afresh, so that it rests on nothing that a method says.
+        x = chosen.point.x[runs]
+        h, scale = self._problem.game.hamiltonians(x), self._scale[runs]
+        limits = self._settings.tol, self._survey.floor, scale
+        payoffs, regrets, _, certified = judge(self._layout, x, h, *limits)
+        pure = (
+            np.add.reduceat(x**2, self._layout.starts, 1) >= (1 - PURE_WITHIN) * self._layout.dims
+        )
+        strict = certified & pure.all(1)
+        if strict.any():
+            margin = np.maximum(_STRICT_MARGIN * scale, self._survey.noise)
+            strict &= (level_gaps(self._layout, h) > margin).all(1)
+        for n, run in enumerate(np.flatnonzero(runs).tolist()):
+            stats = {"settings": repr(self._settings.method), "tol": self._settings.tol}
+            self._results[run] = Result(
+                payoffs=payoffs[n] + self._problem.game.offsets,
+                regrets=regrets[n].copy(),
+                tolerances=np.maximum(self._settings.tol * scale[n], self._survey.floor),
+                status="converged" if certified[n] else status,
+                iterations=now.iteration,
+                method=type(self._settings.method).__name__,
+                stats=stats | self._problem.stats | {"run_time": time.perf_counter() - self._began},
+                history=self._history(run, now.iteration, entry),
+                is_strict=bool(strict[n]),
+                player_names=self._game.player_names,
+                action_names=self._game.action_names,
+                _layout=self._layout,
+                _profile=x[n].copy(),
+            )
+            self._active[run] = False
+
+    def _history(self, run: int, iteration: int, entry: list[Array]) -> History:
+        recorder = self._recorder or Recorder(entry, generous=False)
+        iterations, payoffs, gaps, temperatures, profiles, *observed = recorder.extract(
+            run, iteration, entry
+        )
+        expect = observed if self._keys is None else dict(zip(self._keys, observed, strict=True))
+        payoffs += self._problem.game.offsets
+        profiles = profiles if profiles.size else np.empty((0, self._layout.size))
+        return History(
+            iterations, payoffs, gaps, temperatures[:, 0], expect, self._layout, profiles
+        )

@@ -1,0 +1,48 @@
+"""A progress bar for terminals and notebooks, which costs nothing when it is off."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .._support import Array
+
+
+class Bar:
+    """Counts steps, and shows the Nash gap beside them."""
+
+    def __init__(self, bar: Any = None) -> None:
+        self._bar, self._due = bar, 0.0
+        self._gap: Array | None = None
+
+    def update(self, steps: int = 1, gap: Array | None = None) -> None:
+        """Count `steps`; `gap` holds the Nash gap of each run."""
+        if self._bar is not None:
+            self._gap = gap
+            if time.perf_counter() > self._due:
+                self._due = time.perf_counter() + 0.1
+                self.show_gap()
+            self._bar.update(steps)
+
+    def show_gap(self) -> None:
+        """Put the latest gap on the bar."""
+        if self._gap is not None:
+            self._bar.set_postfix_str(f"Nash gap {self._gap.max():.1e}", refresh=False)
+
+
+@contextmanager
+def progress(shown: bool, total: int | None, label: str) -> Iterator[Bar]:
+    """Give a bar, or one that does nothing."""
+    if not shown:
+        yield Bar()
+        return
+    with warnings.catch_warnings():
+        # Without ipywidgets a notebook gets the text bar, which needs no apology.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm.auto import tqdm
+    with tqdm(total=total, desc=label) as meter:
+        bar = Bar(meter)
+        yield bar
+        bar.show_gap()
+        meter.total = meter.n  # an early end is a success, which a notebook would paint red

@@ -1,0 +1,226 @@
+"""What a run returns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+import qutip
+
+from .._display import Summary, shown_rows
+from .._game.states import Strategies, populations
+from .._spectral.layout import Layout
+from .._support import Array
+from .history import History
+
+#: A state counts as pure if its purity is this near to 1.
+PURE_WITHIN = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A profile with its certificate.
+
+    Attributes
+    ----------
+    strategies : sequence of Qobj
+        One density matrix per player.
+    payoffs, regrets : ndarray
+        Of exactly these strategies, in payoff units.
+    nash_gap : float
+        The largest regret.
+    tolerances : ndarray
+        The regret that each player had to meet: `tol` times that player's payoff scale, or
+        rounding error if that is larger.
+    converged : bool
+        Whether every regret meets its tolerance.
+    status : str
+        ``"converged"``, or else what ended the run: ``"max_iterations"``, ``"timeout"``,
+        ``"callback"``, ``"interrupted"``, ``"step_size"`` (MEFPIA's `epsilon`), ``"temperature"``
+        (LogitPath's) or ``"stalled"``.
+    iterations : int
+    method : str
+        The method's name; ``"Automatic"`` for the default.
+    stats : dict
+        The method's ``"settings"``, the ``"stages"`` that ran, ``"run_time"`` in seconds, ``"tol"``
+        and the ``"seed"`` that repeats the run.
+    history : History
+    is_pure : bool
+        Whether every strategy is a pure state.
+    is_strict : bool
+        Whether this is an equilibrium in which every deviation loses: every player has one best
+        response, ahead of the next level by more than 1e-6 of the payoff scale.
+    purities : ndarray
+        Each player's Tr ρ².
+    player_names, action_names : tuple or None
+        The game's.
+    """
+
+    payoffs: Array
+    regrets: Array
+    tolerances: Array
+    status: str
+    iterations: int
+    method: str
+    stats: dict[str, Any]
+    history: History
+    is_strict: bool
+    player_names: tuple[str, ...] | None
+    action_names: tuple[tuple[str, ...], ...] | None
+    _layout: Layout
+    _profile: Array
+
+    @property
+    def strategies(self) -> Sequence[qutip.Qobj]:
+        """One density matrix per player."""
+        return Strategies(self._layout, self._profile)
+
+    @property
+    def nash_gap(self) -> float:
+        """The largest regret."""
+        return float(self.regrets.max())
+
+    @property
+    def converged(self) -> bool:
+        """Whether every regret meets its tolerance."""
+        return bool(np.all(self.regrets <= self.tolerances))
+
+    @property
+    def purities(self) -> Array:
+        """Each player's Tr ρ²."""
+        return np.add.reduceat(self._profile**2, self._layout.starts) / self._layout.dims
+
+    @property
+    def is_pure(self) -> bool:
+        """Whether every strategy is a pure state."""
+        return bool(self.purities.min() >= 1 - PURE_WITHIN)
+
+    @property
+    def probabilities(self) -> list[Array]:
+        """The diagonal of each strategy: in a classical game, each player's mixed strategy."""
+        return [populations(self._layout, self._profile, i) for i in range(len(self._layout))]
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _verdict(self) -> str:
+        if not self.converged:
+            return f"not converged ({self.status})"
+        return f"converged, {'strict' if self.is_strict else 'pure' if self.is_pure else 'mixed'}"
+
+    def _summary(self) -> Summary:
+        stages = list(dict.fromkeys(self.stats.get("stages", ())))
+        facts = [
+            ("method", self.method + (f" ({' → '.join(stages)})" if stages else "")),
+            ("iterations", f"{self.iterations:,}"),
+            ("Nash gap", f"{self.nash_gap:.2e}"),
+        ]
+        header = ["player", "payoff", "regret", "purity", *["plays"] * bool(self.action_names)]
+        purities = self.purities
+
+        def row(i: int) -> list[str]:
+            name = self.player_names[i] if self.player_names else str(i)
+            numbers = f"{self.payoffs[i]:.9g}", f"{self.regrets[i]:.1e}", f"{purities[i]:.4f}"
+            return [name, *numbers, *self._plays(i)]
+
+        return Summary(f"Result: {self._verdict()}", facts, header, shown_rows(len(purities), row))
+
+    def _plays(self, player: int) -> list[str]:
+        if not self.action_names:
+            return []
+        pairs = zip(
+            self.action_names[player], populations(self._layout, self._profile, player), strict=True
+        )
+        return [", ".join(f"{name}: {p:.4g}" for name, p in pairs if p > 1e-9)]
+
+
+class Results(Sequence[Result]):
+    """Several results, in order.
+
+    Attributes
+    ----------
+    payoffs : ndarray, shape (results, n_players)
+    nash_gaps : ndarray, shape (results,)
+    converged : ndarray of bool, shape (results,)
+    note : str
+        What the reader should know about the list.
+    """
+
+    def __init__(self, results: Iterable[Result], note: str = "") -> None:
+        self._results, self.note = list(results), note
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Results": ...
+    def __getitem__(self, index: int | slice) -> Any:
+        picked = self._results[index]
+        return Results(picked, self.note) if isinstance(picked, list) else picked
+
+    @property
+    def payoffs(self) -> Array:
+        """Each result's payoffs, as a row. A row with fewer players is filled up with NaN."""
+        table = np.full((len(self), max((len(r.payoffs) for r in self), default=0)), np.nan)
+        for row, result in zip(table, self, strict=True):
+            row[: len(result.payoffs)] = result.payoffs
+        return table
+
+    @property
+    def nash_gaps(self) -> Array:
+        """Each result's Nash gap."""
+        return np.array([result.nash_gap for result in self])
+
+    @property
+    def converged(self) -> Array:
+        """Whether each result is certified."""
+        return np.array([result.converged for result in self], bool)
+
+    def to_pandas(self) -> Any:
+        """Return a pandas table with one row per result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With `converged`, `status`, `nash_gap`, `iterations`, `method`, `is_pure`, `is_strict`
+            and `total_payoff`; and `payoff_0`, `payoff_1`, … for up to 100 players.
+        """
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas needs pandas: pip install pandas") from None
+        names = "converged", "status", "nash_gap", "iterations", "method", "is_pure", "is_strict"
+        columns = self._leading_columns() | {n: [getattr(r, n) for r in self] for n in names}
+        columns["total_payoff"] = [result.payoffs.sum() for result in self]
+        if self.payoffs.shape[1] <= 100:
+            columns |= {f"payoff_{i}": column for i, column in enumerate(self.payoffs.T)}
+        return pandas.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _leading_columns(self) -> dict[str, Any]:
+        return {}
+
+    def _label(self, index: int) -> str:
+        return str(index)
+
+    def _summary(self) -> Summary:
+        def row(n: int) -> list[str]:
+            result = self[n]
+            shown = [f"{p:.6g}" for p in result.payoffs[:4]] + ["…"] * (len(result.payoffs) > 4)
+            return [self._label(n), result._verdict(), f"{result.nash_gap:.1e}", ", ".join(shown)]
+
+        title = f"{len(self):,} result{'s' * (len(self) != 1)}, {self.converged.sum():,} certified"
+        facts = [("note", self.note)] if self.note else []
+        return Summary(
+            title, facts, ["", "status", "Nash gap", "payoffs"], shown_rows(len(self), row)
+        )

@@ -1,0 +1,172 @@
+"""`solve`: check the arguments, run the loop, and warn if nothing was certified."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._errors import ConvergenceWarning, GameError
+from .._game.game import Game, require_game
+from .._game.states import as_profile
+from .._methods.automatic import Automatic
+from .._methods.base import Method, Problem
+from .._support import Seed, generator, non_negative, real_number, seed_sequence, whole_number
+from .loop import Loop, Settings, Snapshot
+from .result import Result
+
+
+def solve(
+    game: Game,
+    method: Method | None = None,
+    *,
+    initial: Any = None,
+    tol: float = 1e-9,
+    max_iterations: int | None = None,
+    timeout: float | None = None,
+    seed: Seed = None,
+    e_ops: Any = None,
+    store_strategies: bool = False,
+    progress_bar: bool = False,
+    callback: Callable[[Snapshot], Any] | None = None,
+) -> Result:
+    """Find a Nash equilibrium, and certify it by its Nash gap.
+
+    Ctrl-C ends the run, and returns what it has with the status ``"interrupted"``.
+
+    Parameters
+    ----------
+    game : Game
+    method : MEFPIA, MMWU, BestResponse or LogitPath, optional
+        A named method does exactly what its name says. The default chooses and combines methods,
+        and if none certifies, returns the smallest Nash gap that it saw.
+    initial : sequence of Qobj or array_like, or Result, optional
+        One ket or density matrix per player. By default a random profile.
+    tol : float
+        The regret to reach, relative to each player's own payoff scale. 0 runs all iterations
+        and does not warn.
+    max_iterations : int, optional
+        By default 10,000 for a named method, and 200,000 for the default.
+    timeout : float, optional
+        In seconds, checked between steps. If neither limit is given, the default method gets 120.
+    seed : int, SeedSequence or Generator, optional
+        For the random start. Without one, a named method starts somewhere new each time, and the
+        default method always gives the same answer.
+    e_ops : list or dict, optional
+        What to record in ``result.history.expect``. An operator on one player is measured on
+        every player; a pair ``(player, operator)`` on that one; an operator on all players on the
+        product state. A function is called as ``f(iteration, strategies)``.
+    store_strategies : bool
+        Keep the profiles in ``result.history.strategies``.
+    progress_bar : bool
+        Show a tqdm bar.
+    callback : callable, optional
+        Called after each iteration with a named tuple of `iteration`, `strategies`, `payoffs`,
+        `regrets`, `nash_gap` and `temperature`. Returning True ends the run.
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run ends uncertified.
+
+    Examples
+    --------
+    >>> result = qg.solve(qg.catalog.matching_pennies())
+    >>> result.converged, result.probabilities[0].round(9)
+    (True, array([0.5, 0.5]))
+    """
+    settings = settings_of(
+        method,
+        tol=tol,
+        max_iterations=max_iterations,
+        timeout=timeout,
+        e_ops=e_ops,
+        store_strategies=store_strategies,
+        progress_bar=progress_bar,
+        callback=callback,
+    )
+    result = run_one(game, settings, initial, root_seed(seed, method))[0]
+    warn_if_uncertified([result], settings)
+    return result
+
+
+def settings_of(method: Any, **options: Any) -> Settings:
+    """Check a method and the options of `solve`, and fill in the defaults."""
+    unknown = options.keys() - Settings.__dataclass_fields__.keys()
+    if unknown:
+        raise GameError(f"{sorted(unknown)[0]!r} is not an option here. See help(qg.solve).")
+    method = Automatic() if method is None else method
+    if not isinstance(method, Method):
+        raise GameError(
+            f"method must be None or a method object, such as qg.MEFPIA() or qg.LogitPath() with "
+            f"the parentheses, not {method!r}."
+        )
+    if options.get("callback") is not None and not callable(options["callback"]):
+        raise GameError("callback must be a function of one argument.")
+    iterations, timeout = options.pop("max_iterations", None), options.pop("timeout", None)
+    if timeout is None:
+        timeout = method.default_timeout if iterations is None else math.inf
+    iterations = method.default_iterations if iterations is None else iterations
+    return Settings(
+        method,
+        non_negative(options.pop("tol", 1e-9), "tol"),
+        whole_number(iterations, "max_iterations", 0),
+        real_number(timeout, "timeout", "of seconds, at least 0", lambda t: t >= 0),
+        **options,
+    )
+
+
+def root_seed(seed: Seed, method: Method | None) -> Any:
+    """Return the SeedSequence of a call. The default method needs no seed to be repeatable."""
+    return seed_sequence(0 if seed is None and method is None else seed)
+
+
+def problem_of(game: Game, settings: Settings, seed: Any, warm: bool) -> Problem:
+    """Return what a method is given. The clock starts now."""
+    deadline = time.perf_counter() + settings.timeout
+    stats = {} if seed.spawn_key or not isinstance(seed.entropy, int) else {"seed": seed.entropy}
+    return Problem(game._contraction, settings.tol, generator(seed, 0), deadline, warm, stats)
+
+
+def run_one(game: Game, settings: Settings, initial: Any, seed: Any) -> tuple[Result, bool]:
+    """Solve without warning. Return the result, and whether Ctrl-C ended the run."""
+    layout = require_game(game)._layout
+    x = layout.random(generator(seed)) if initial is None else as_profile(initial, layout)
+    loop = Loop(game, settings, problem_of(game, settings, seed, initial is not None), x)
+    return loop.run()[0], loop.interrupted
+
+
+_REASONS = {
+    "max_iterations": "it reached max_iterations",
+    "timeout": "it reached its timeout",
+    "callback": "the callback stopped it",
+    "interrupted": "it was interrupted",
+    "step_size": "its steps fell below epsilon, which certifies nothing",
+    "stalled": "it could not go on",
+}
+
+
+def warn_if_uncertified(results: Sequence[Result], settings: Settings) -> None:
+    """Warn once, in the caller of the public function, about all uncertified results."""
+    missed = [r for r in results if not r.converged and r.status != "temperature"]
+    missed = [r for r in missed if settings.tol or r.status == "interrupted"]
+    if not missed:
+        return
+    worst = max(missed, key=lambda result: result.nash_gap)
+    share = f" in {len(missed)} of {len(results)} runs" if len(results) > 1 else ""
+    if isinstance(settings.method, Automatic):
+        name = "solve"
+        advice = "Try a larger timeout, max_iterations or tol, another seed, or initial=result."
+    else:
+        name = worst.method
+        advice = "Try more iterations, or leave the method out: solve(game) combines several."
+    warnings.warn(
+        f"{name} did not certify an equilibrium{share}: {_REASONS[worst.status]} after "
+        f"{worst.iterations:,} iterations, with a Nash gap of {worst.nash_gap:.3g}. {advice}",
+        ConvergenceWarning,
+        stacklevel=3,
+    )

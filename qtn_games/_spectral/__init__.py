@@ -1,0 +1,1 @@
+"""Real coordinates for Hermitian matrices, and the maps that act on their spectra."""

@@ -1,0 +1,34 @@
+"""Ready-made games. Each is built from the public builders, so its source is an example too."""
+
+from ._classical import (
+    battle_of_the_sexes,
+    matching_pennies,
+    minority,
+    prisoners_dilemma,
+    public_goods,
+    rock_paper_scissors,
+    volunteer,
+)
+from ._paper import experiment_2, mini_experiment_1, mini_experiment_2, mini_experiment_3
+from ._random import random_classical_game, random_game, random_ring
+from ._spins import heisenberg_chain, ising_chain, overlap_game
+
+__all__ = [
+    "battle_of_the_sexes",
+    "experiment_2",
+    "heisenberg_chain",
+    "ising_chain",
+    "matching_pennies",
+    "mini_experiment_1",
+    "mini_experiment_2",
+    "mini_experiment_3",
+    "minority",
+    "overlap_game",
+    "prisoners_dilemma",
+    "public_goods",
+    "random_classical_game",
+    "random_game",
+    "random_ring",
+    "rock_paper_scissors",
+    "volunteer",
+]

@@ -1,0 +1,103 @@
+"""Seeded random games."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import GameError
+from .._game.builders import classical_game, common_game, zero_sum_game
+from .._game.game import Game
+from .._game.inputs import as_dims
+from .._game.local import local_game
+from .._limits import require_memory
+from .._support import Array, Seed, generator, whole_number
+
+
+def random_game(
+    dims: Sequence[int] = (2, 2), kind: str = "general", rank: int | None = None, seed: Seed = 0
+) -> Game:
+    """A game with dense random rewards from the Gaussian unitary ensemble.
+
+    Parameters
+    ----------
+    dims : sequence of int
+        Each player's dimension.
+    kind : {"general", "common", "zero_sum"}
+        Independent rewards, one for all, or R and −R for two players.
+    rank : int, optional
+        Keep only this many of each reward's eigenvalues, those largest in size.
+    seed : int, SeedSequence or Generator
+
+    Returns
+    -------
+    Game
+    """
+    dims, rng = as_dims(dims), generator(seed)
+    _require_kind(kind, "general", "common", "zero_sum")
+    size, count = math.prod(dims), len(dims) if kind == "general" else 1
+    require_memory(48 * count * size**2, "This dense game", "Use random_ring for many players.")
+    rewards = _gaussian_hermitian(rng, count, size)
+    if rank is not None:
+        levels, vectors = np.linalg.eigh(rewards)
+        levels *= np.argsort(np.argsort(-np.abs(levels))) < whole_number(rank, "rank", 1)
+        rewards = (vectors * levels[:, None]) @ vectors.conj().swapaxes(1, 2)
+    if kind == "general":
+        return Game(list(rewards), dims)
+    return (common_game if kind == "common" else zero_sum_game)(rewards[0], dims)
+
+
+def random_classical_game(actions: Sequence[int] = (2, 2), seed: Seed = 0) -> Game:
+    """A classical game whose payoffs are independent standard normal numbers.
+
+    Parameters
+    ----------
+    actions : sequence of int
+        How many actions each player has.
+    seed : int, SeedSequence or Generator
+
+    Returns
+    -------
+    Game
+    """
+    shape = as_dims(actions)
+    require_memory(16 * len(shape) * math.prod(shape), "This table", "Use fewer players.")
+    return classical_game(generator(seed).standard_normal((len(shape), *shape)))
+
+
+def random_ring(n: int = 100, kind: str = "general", seed: Seed = 0) -> Game:
+    """A ring of qubits, with a random two-qubit term for each player on each edge.
+
+    Parameters
+    ----------
+    n : int
+        The number of players, at least 2.
+    kind : {"general", "potential", "zero_sum"}
+        The two ends of an edge receive independent terms, the same term, or opposite terms. The
+        terms are from the Gaussian unitary ensemble.
+    seed : int, SeedSequence or Generator
+
+    Returns
+    -------
+    Game
+    """
+    n, rng = whole_number(n, "n", 2), generator(seed)
+    _require_kind(kind, "general", "potential", "zero_sum")
+    require_memory(2048 * n, f"A ring of {n} players", "Use fewer.")
+    ahead = list(_gaussian_hermitian(rng, n, 4))
+    behind: Any = ahead
+    if kind != "potential":
+        behind = -np.array(ahead) if kind == "zero_sum" else _gaussian_hermitian(rng, n, 4)
+    terms = [[((i, (i + 1) % n), ahead[i]), (((i - 1) % n, i), behind[i - 1])] for i in range(n)]
+    return local_game([2] * n, terms)
+
+
+def _gaussian_hermitian(rng: np.random.Generator, count: int, size: int) -> Array:
+    matrices = rng.standard_normal((count, size, 2 * size)).view(complex)
+    return (matrices + matrices.conj().swapaxes(1, 2)) / 2
+
+
+def _require_kind(kind: str, *kinds: str) -> None:
+    if kind not in kinds:
+        raise GameError(f"kind must be one of {', '.join(map(repr, kinds))}, not {kind!r}.")
