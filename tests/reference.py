@@ -55,7 +55,9 @@ def hamiltonians(rewards, strategies):
             continue
         others = qutip.tensor([qutip.qeye(dims[k]) if k == i else rhos[k] for k in wide])
         product = qutip.Qobj(reward, dims=others.dims) * others
-        result.append(-(product.ptrace(wide.index(i)).full() if i in wide else np.eye(1) * product.tr()))
+        result.append(
+            -(product.ptrace(wide.index(i)).full() if i in wide else np.eye(1) * product.tr())
+        )
     return result
 
 

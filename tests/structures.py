@@ -123,7 +123,9 @@ def joint_povm(rng):
 
 
 def local_povms(rng, commuting):
-    povms = [qg.random_povm(d, m, commuting=commuting, seed=rng) for d, m in [(2, 3), (4, 3), (3, 2)]]
+    povms = [
+        qg.random_povm(d, m, commuting=commuting, seed=rng) for d, m in [(2, 3), (4, 3), (3, 2)]
+    ]
     payoffs = rng.normal(size=(3, 18))
     joint = [ref.kron(elements) for elements in itertools.product(*povms)]
     return qg.local_povm_game(povms, payoffs), list(np.tensordot(payoffs, joint, 1))
@@ -191,7 +193,11 @@ def mpo_on_some_sites(rng):
 def mpo_each(rng):
     padded = [2 * np.eye(2)[None], *mpo_arrays(rng, [3, 2], 2), np.eye(4)[None]]
     padded[1], padded[2] = padded[1][None], padded[2][:, None]
-    networks = [mpo(rng, DIMS, 2), mpo(rng, DIMS, 2, cyclic=True), qtn.MatrixProductOperator(padded)]
+    networks = [
+        mpo(rng, DIMS, 2),
+        mpo(rng, DIMS, 2, cyclic=True),
+        qtn.MatrixProductOperator(padded),
+    ]
     outside = mpo(rng, [2, 2], sites=[0, 2], L=4)
     rewards = [*map(dense_of, networks), ref.embed(dense_of(outside), [0, 2], DIMS)]
     return qg.Game([*networks, outside]), rewards
@@ -233,7 +239,10 @@ def local(rng):
         [((0, 1), shared), ((3, 0, 2), ref.hermitian(rng, 16)), ((0,), ref.hermitian(rng, 2))],
         [((2, 1), shared), ((3, 1), np.diag(rng.normal(size=12))), ((0, 3), ref.hermitian(rng, 8))],
         [],
-        [((1, 3, 0), np.diag(rng.normal(size=24))), ((3, 2), ref.hermitian(rng, 8) + 7 * np.eye(8))],
+        [
+            ((1, 3, 0), np.diag(rng.normal(size=24))),
+            ((3, 2), ref.hermitian(rng, 8) + 7 * np.eye(8)),
+        ],
     ]
     zero = np.zeros((48, 48))
     rewards = [sum((ref.embed(op, sites, DIMS) for sites, op in own), zero) for own in terms]
@@ -284,7 +293,10 @@ class Product(Contraction):
 
     def hamiltonians(self, x):
         first, second = self.layout.states(x)
-        mean_a, mean_b = np.einsum("nij,ji->n", first, self.a), np.einsum("nij,ji->n", second, self.b)
+        mean_a, mean_b = (
+            np.einsum("nij,ji->n", first, self.a),
+            np.einsum("nij,ji->n", second, self.b),
+        )
         fields = [-mean_b[:, None, None] * self.a, -mean_a[:, None, None] * self.b]
         return self.layout.pack_operators(fields)
 

@@ -59,8 +59,8 @@ class EWL(Contraction):
         n, n_terms = len(self.layout), len(self._maps)
         local = x.reshape(-1, 1, n, 16) @ self._maps.swapaxes(1, 2)
         fields = self._linear.hamiltonians(local.reshape(-1, 4 * n)).reshape(-1, n_terms, n, 4)
-        fields = fields.swapaxes(1, 2).reshape(-1, n, 4 * n_terms)
-        return np.ascontiguousarray((fields @ self._back.reshape(-1, 16)).real).reshape(x.shape)
+        h = fields.swapaxes(1, 2).reshape(-1, n, 4 * n_terms) @ self._back.reshape(-1, 16)
+        return np.ascontiguousarray(h.real).reshape(x.shape)
 
     def spans(self) -> list[Span]:
         """Return the real symmetric matrices."""

@@ -39,7 +39,7 @@ class Network(Contraction):
         n = len(self.layout)
         # A state enters transposed, as in Tr(Rρ).
         inputs = [(2 * i + 1, 2 * i) for i in range(n)] + [tuple(a.tolist()) for a in labels]
-        sizes = {}
+        sizes: dict[int, int] = {}
         for array, axes in zip(arrays, inputs[n:], strict=True):
             sizes.update(zip(axes, array.shape, strict=True))
         self._steps = _steps(inputs, _contraction_path(inputs, sizes, int(owners[0])))

@@ -25,7 +25,8 @@ class Train(NamedTuple):
 
 def factorise(matrix: Array) -> tuple[Array, Array]:
     """Write `matrix` as an isometry times a remainder, dropping only ranks that are rounding."""
-    left, values, _ = np.linalg.svd(np.linalg.qr(matrix.T, mode="r").T, full_matrices=False)
+    square = np.asarray(np.linalg.qr(matrix.T, mode="r")).T  # the same left vectors, cheaply
+    left, values, _ = np.linalg.svd(square, full_matrices=False)
     left = left[:, : max(1, np.count_nonzero(values > 16 * EPS * values[0]))]
     return left, left.conj().T @ matrix
 

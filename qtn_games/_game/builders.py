@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import qutip
 import scipy.sparse as sp
 
 from .._contraction.anonymous import Anonymous
@@ -14,13 +13,12 @@ from .._contraction.interface import exact_offset
 from .._contraction.table import Table
 from .._errors import GameError
 from .._limits import require_memory
-from .._spectral.layout import Layout
 from .._support import Array, whole_number
 from .game import Game
 from .inputs import as_list, as_payoffs, brief, distinct, require_fit
 from .povms import as_povm, effects_of
 from .rewards import find_dims, shared_structure
-from .states import Strategies, as_profile, state_dims
+from .states import Strategies, read_profile
 
 
 def common_game(reward: Any, dims: Sequence[int] | None = None) -> Game:
@@ -203,10 +201,9 @@ def outcome_probabilities(povm: Sequence[Any], strategies: Any) -> Array:
     -------
     ndarray, shape (outcomes,)
     """
-    states = [strategies] if isinstance(strategies, qutip.Qobj) else as_list(strategies, "states")
-    dims, given = state_dims(states), as_list(povm, "POVM elements")
-    layout = Layout(dims)
-    profile = Strategies(layout, as_profile(states, layout)[0])
+    layout, x = read_profile(strategies)
+    dims, profile = layout.dims.tolist(), Strategies(layout, x[0])
+    given = as_list(povm, "POVM elements")
     probabilities = []
     for k, element in enumerate(as_povm(given, "The POVM")):
         require_fit(given[k], element.shape[0], dims, f"Element {k} of the POVM")

@@ -82,7 +82,7 @@ def as_matrix(value: Any, name: str) -> Any:
             raise GameError(f"{name} is a superoperator. Give an operator.")
         dense = isinstance(value.data, qutip.data.Dense)
         value = (value if dense else value.to("csr")).data_as(copy=False)
-    matrix = sp.coo_array(value, copy=True) if sp.issparse(value) else as_array(value, name)
+    matrix: Any = sp.coo_array(value, copy=True) if sp.issparse(value) else as_array(value, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         hint = " For a ket, give qutip.ket2dm(ket)." if matrix.shape[1:] in ((), (1,)) else ""
         raise GameError(f"{name} has shape {matrix.shape}. It must be a square matrix.{hint}")
@@ -116,7 +116,7 @@ def _judged(defect: Any, size: Any, constant: Any, tolerance: float) -> Any:
 def not_hermitian(name: str, defect: float) -> GameError:
     """Return the refusal of an operator that is not Hermitian."""
     return GameError(
-        f"{name} is not Hermitian: it differs from its adjoint by {min(defect, 2):.1e} of its size. "
+        f"{name} is not Hermitian: A − A† is {min(defect, 2):.1e} of its size. "
         "If that is intended, give its Hermitian part, (A + A†)/2."
     )
 

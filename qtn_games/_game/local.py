@@ -122,7 +122,7 @@ def graph_game(edges: Any, game: Game, n_players: int | None = None) -> Game:
     needed = max(map(max, pairs), default=0) + 1
     n_players = needed if n_players is None else whole_number(n_players, "n_players", needed)
     require_memory(256 * n_players, f"A game of {n_players} players", "Number them from 0.")
-    rewards, dims = [game.reward(0), game.reward(1)], {}
+    rewards, dims = [game.reward(0), game.reward(1)], dict[int, int]()
     terms: list[list[Any]] = [[] for _ in range(n_players)]
     for pair in pairs:
         for player, d, reward in zip(pair, game.dims, rewards, strict=True):
@@ -196,7 +196,7 @@ class _Pool:
         return array
 
     def convert(self) -> tuple[Array, Array, Array, Array]:
-        """Return the pooled coefficients, and each operator's position, diagonality and constant."""
+        """Return the pool, and each operator's position, diagonality and constant part."""
         count, used, blocks = len(self._origins), 0, [np.zeros(0)]
         positions, constants = np.zeros(count, np.int64), np.zeros(count)
         is_diagonal = np.zeros(count, bool)

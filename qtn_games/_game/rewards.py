@@ -95,7 +95,7 @@ def _assemble(
             kinds[Table][n] = operator.diagonal().real.astype(float)
         else:
             kinds[Dense][n] = operator
-    parts, part_of = [], np.empty(len(dims), np.int64)
+    parts, part_of = list[Contraction](), np.empty(len(dims), np.int64)
     for kind, members in kinds.items():
         local = np.full(len(dims), -1)
         for number, n in enumerate(members):

@@ -84,10 +84,15 @@ def as_profile(strategies: Any, layout: Layout) -> Array:
     return x if exact else project(layout, x / layout.spread(layout.dims))
 
 
-def state_dims(states: Sequence[Any]) -> tuple[int, ...]:
-    """Return the dimension of each of `states`."""
+def read_profile(source: Any) -> tuple[Layout, Array]:
+    """Pack a result, a profile or one Qobj, whose dimensions are read from the states."""
+    states = getattr(source, "strategies", source)
+    if isinstance(states, Strategies):
+        return states._layout, states._packed[None]
+    states = [states] if isinstance(states, qutip.Qobj) else as_list(states, "strategies")
     arrays = (np.atleast_1d(as_array(s, f"Player {i}'s strategy")) for i, s in enumerate(states))
-    return as_dims([len(array) for array in arrays])
+    layout = Layout(as_dims([len(array) for array in arrays]))
+    return layout, as_profile(states, layout)
 
 
 def _density_matrix(state: Any, d: int, name: str) -> tuple[Array, float]:

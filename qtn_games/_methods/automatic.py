@@ -37,10 +37,13 @@ class Automatic(Method):
         start = problem.at(x)
         problem.stats["stages"] = []
         yield start
-        for point in Stages(problem).run(start):
+        for point in self._route(Stages(problem), start):
             yield point
             if not point.provisional:
                 return
+
+    def _route(self, stages: "Stages", start: Iterate) -> Iterator[Iterate]:
+        return stages.run(start)
 
 
 class Stages:
@@ -48,22 +51,24 @@ class Stages:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.survey = problem, problem.game.survey
-        self._system = System(problem, self.survey.scale)
+        self.system = System(problem, self.survey.scale)
+        self._symmetric = (
+            System(problem, self.survey.scale, True) if problem.game.symmetric else None
+        )
 
     def run(self, start: Iterate) -> Iterator[Iterate]:
         """Yield the iterates of all stages, cheapest first."""
-        problem, system = self.problem, self._system
+        problem, system = self.problem, self.system
         if problem.warm:
             yield from self._warm_start(start)
-        if problem.game.symmetric:
-            yield from self.paths(System(problem, self.survey.scale, symmetric=True), _RESTARTS)
+        if self._symmetric is not None:
+            yield from self.paths(self._symmetric, _RESTARTS)
         if not self.survey.zero_sum:
             yield from self.best_responses(start)
         if self.survey.zero_sum or not system.affordable:
             mixed = problem.at(problem.game.layout.maximally_mixed())
             yield from self.extragradient(start if problem.warm else mixed)
-        if system.affordable:
-            yield from self.paths(system, _RESTARTS)
+        yield from self.paths(system, _RESTARTS)
         for _ in range(_RESTARTS):
             start = problem.at(problem.game.layout.random(problem.rng, pure=True))
             yield from self.best_responses(start)
@@ -76,17 +81,17 @@ class Stages:
         sweeps = islice(BestResponse().iterate(self.problem, start.x), 1, None)
         yield from self._descend(sweeps, patience, near=1e-4)
 
-    def extragradient(self, start: Iterate) -> Iterator[Iterate]:
+    def extragradient(self, start: Iterate, most: int | None = None) -> Iterator[Iterate]:
         """Take extragradient steps for as long as the regrets keep falling."""
         self.problem.note_stage("Extragradient")
-        affordable = self._system.affordable
-        steps = islice(extragradient(self.problem, start), 1000 if affordable else None)
+        affordable = self.system.affordable
+        steps = islice(extragradient(self.problem, start), most or (1000 if affordable else None))
         yield from self._descend(steps, 50 if affordable else 500, near=3e-3)
 
     def paths(self, system: System, restarts: int) -> Iterator[Iterate]:
-        """Follow the logit path. If that stalls, tilt it by random priors, which have no branching."""
+        """Follow the logit path. If it stalls, tilt it by random priors, which undo branching."""
         most_steps = 1000 + 200 * len(system.layout)
-        for attempt in range(1 + restarts):
+        for attempt in range(1 + restarts if system.affordable else 0):
             self.problem.note_stage("LogitPath" + " (tilted)" * (attempt > 0))
             prior = self.problem.rng.standard_normal(system.size) if attempt else None
             prior = None if prior is None else prior / system.dims
@@ -102,16 +107,20 @@ class Stages:
                 return end
         return None
 
-    def system_at(self, point: Iterate) -> System:
-        """Return the equations, in new units if the payoffs at `point` dwarf those seen so far."""
+    def system_at(self, point: Iterate, symmetric: bool = True) -> System:
+        """Return the equations at `point`: one player's if all play alike, and in fitting units."""
+        if symmetric and self._symmetric is not None:
+            states = point.x.reshape(len(self.problem.game.layout), -1)
+            if np.abs(states - states[0]).max() < 1e-6:
+                return self._symmetric
         spread = regrets(self.problem.game.layout, point.x, point.h)[2][0]
-        if np.any(spread > 100 * np.maximum(self._system.units, self.survey.noise)):
-            self._system = System(self.problem, np.maximum(self.survey.scale, spread))
-        return self._system
+        if np.any(spread > 100 * np.maximum(self.system.units, self.survey.noise)):
+            self.system = System(self.problem, np.maximum(self.survey.scale, spread))
+        return self.system
 
     def _warm_start(self, start: Iterate) -> Iterator[Iterate]:
         if not self.problem.certifies(start):
-            cheap = self._newton_is_cheap() and not self.survey.common
+            cheap = self.newton_is_cheap(start) and not self.survey.common
             end = self.finish(start, patience=2) if cheap else None
             yield from [end] if end else []
             return
@@ -121,21 +130,25 @@ class Stages:
         if not self.survey.common or (start.h.any() and np.all(regret <= slack)):
             yield start
 
-    def _newton_is_cheap(self) -> bool:
-        system = self._system.closed
+    def newton_is_cheap(self, point: Iterate) -> bool:
+        """Say whether a Newton step from `point` takes no more than milliseconds."""
+        system = self.system_at(point).closed
         return system.size <= (_CHEAP_SPARSE if system.sparse else _CHEAP_DENSE)
 
     def _descend(self, points: Iterator[Iterate], patience: int, near: float) -> Iterator[Iterate]:
         """Pass on `points` until they stall, trying Newton now and then once the gap is `near`."""
-        system = self._system.closed
+        system = self.system.closed
         next_try = 64 if system.sparse else 8 + system.size // 8
-        lowest, lowest_at, first_certified = math.inf, 0, None
+        lowest, lowest_at, first_certified, size = math.inf, 0, None, 0.0
         for k, point in enumerate(points, 1):
             relative = self.problem.relative_regrets(point)
-            gap, certified = relative.max(), relative.max() <= self.problem.tol
+            # An overlap that is still climbing out of 1e-100 has small regrets, and is no answer.
+            previous, size = size, np.abs(point.h).max()
+            gap = relative.max()
+            certified = gap <= self.problem.tol and size <= 2 * previous
             yield point._replace(provisional=True)
             # Regret is the square of a pure strategy's error, so go on past the tolerance.
-            if certified and self._newton_is_cheap():
+            if certified and self.newton_is_cheap(point):
                 yield self.finish(point, patience=0) or point
             elif certified:
                 first_certified = first_certified or k

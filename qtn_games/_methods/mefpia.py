@@ -16,7 +16,7 @@ from .cooling import Adaptive, Geometric
 
 @dataclass(frozen=True)
 class MEFPIA(Method):
-    """All players at once play ``exp(−H_i/T_k) / Tr exp(−H_i/T_k)``, while ``T_k = T_0 F(k)`` falls.
+    """All players at once play ``ρ_i ∝ exp(−H_i/T_k)``, while ``T_k = T_0 F(k)`` falls.
 
     This is Algorithm 1 of Habibi, Abanto-Leon and Maghsudi, "Guiding Agents of Quantum Games to
     Equilibrium using Matrix Exponential Fixed-Point Iteration". Its limit is a Nash equilibrium if

@@ -59,8 +59,12 @@ def is_isolated(system: System, point: Iterate) -> bool:
         state = _first_state(system, point)
         # Slightly inwards, so that a strategy that is only just unused counts as free to enter.
         factors = factorise(_matrix(system, state._replace(z=state.z * (1 - 1e-7))))
+        if factors is None:
+            return False
         probe = np.random.default_rng(0).standard_normal(system.size)
-        return factors is not None and bool(np.abs(factors.solve(probe)).max() < 1e5)
+        growth, step = np.abs(factors.solve(np.stack([probe, state.residual], axis=1))).max(axis=0)
+        # A long step is left where the equations are nearly flat, as at a critical point.
+        return bool(growth < 1e5 and step < 1e-4)
 
 
 def _first_state(system: System, point: Iterate) -> _State:

@@ -54,7 +54,7 @@ class History:
         return len(self.iterations)
 
     def __repr__(self) -> str:
-        return f"<History of {len(self):,} entries over {self.iterations[-1]:,} iterations>"
+        return f"<History of {len(self):,} entries>"
 
 
 class Recorder:

@@ -57,7 +57,7 @@ def _observable(item: Any, game: Game, name: str) -> Observable:
     except GameError as error:
         raise GameError(
             f"{name} must act on one player of {brief(game.dims)} (give a pair (player, operator) "
-            f"if their dimensions differ), or be Hermitian on all of them. Read as a reward: {error}"
+            f"if their dimensions differ), or be Hermitian on all. Read as a reward: {error}"
         ) from None
 
 

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
@@ -37,7 +38,7 @@ class Result:
     status : str
         ``"converged"``, or else what ended the run: ``"max_iterations"``, ``"timeout"``,
         ``"callback"``, ``"interrupted"``, ``"step_size"`` (MEFPIA's `epsilon`), ``"temperature"``
-        (LogitPath's) or ``"stalled"``.
+        (LogitPath's), ``"stalled"``, or in a sweep ``"failed"``.
     iterations : int
     method : str
         The method's name; ``"Automatic"`` for the default.
@@ -78,12 +79,12 @@ class Result:
     @property
     def nash_gap(self) -> float:
         """The largest regret."""
-        return float(self.regrets.max())
+        return float(self.regrets.max()) if len(self.regrets) else math.nan
 
     @property
     def converged(self) -> bool:
         """Whether every regret meets its tolerance."""
-        return bool(np.all(self.regrets <= self.tolerances))
+        return bool(len(self.regrets) and np.all(self.regrets <= self.tolerances))
 
     @property
     def purities(self) -> Array:
@@ -93,7 +94,7 @@ class Result:
     @property
     def is_pure(self) -> bool:
         """Whether every strategy is a pure state."""
-        return bool(self.purities.min() >= 1 - PURE_WITHIN)
+        return bool(len(self.purities) and self.purities.min() >= 1 - PURE_WITHIN)
 
     @property
     def probabilities(self) -> list[Array]:
@@ -118,15 +119,20 @@ class Result:
             ("iterations", f"{self.iterations:,}"),
             ("Nash gap", f"{self.nash_gap:.2e}"),
         ]
+        facts += [("error", self.stats["error"])] if "error" in self.stats else []
         header = ["player", "payoff", "regret", "purity", *["plays"] * bool(self.action_names)]
         purities = self.purities
 
         def row(i: int) -> list[str]:
             name = self.player_names[i] if self.player_names else str(i)
-            numbers = f"{self.payoffs[i]:.9g}", f"{self.regrets[i]:.1e}", f"{purities[i]:.4f}"
+            numbers = self._payoff(i, 9), f"{self.regrets[i]:.1e}", f"{purities[i]:.4f}"
             return [name, *numbers, *self._plays(i)]
 
         return Summary(f"Result: {self._verdict()}", facts, header, shown_rows(len(purities), row))
+
+    def _payoff(self, player: int, digits: int) -> str:
+        noise = 1e-14 * np.abs(self.history.payoffs[:, player]).max()
+        return f"{self.payoffs[player] if abs(self.payoffs[player]) > noise else 0:.{digits}g}"
 
     def _plays(self, player: int) -> list[str]:
         if not self.action_names:
@@ -135,6 +141,13 @@ class Result:
             self.action_names[player], populations(self._layout, self._profile, player), strict=True
         )
         return [", ".join(f"{name}: {p:.4g}" for name, p in pairs if p > 1e-9)]
+
+
+def missing_result(status: str, **stats: Any) -> Result:
+    """Return the stand-in for a run that gave nothing: it has no players, and is not converged."""
+    none, layout = np.zeros(0), Layout([])
+    history = History(np.zeros(0, int), np.zeros((0, 0)), none, none, [], layout, np.zeros((0, 0)))
+    return Result(none, none, none, status, 0, "", stats, history, False, None, None, layout, none)
 
 
 class Results(Sequence[Result]):
@@ -160,8 +173,7 @@ class Results(Sequence[Result]):
     @overload
     def __getitem__(self, index: slice) -> "Results": ...
     def __getitem__(self, index: int | slice) -> Any:
-        picked = self._results[index]
-        return Results(picked, self.note) if isinstance(picked, list) else picked
+        return self._sliced(index) if isinstance(index, slice) else self._results[index]
 
     @property
     def payoffs(self) -> Array:
@@ -196,7 +208,7 @@ class Results(Sequence[Result]):
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
         names = "converged", "status", "nash_gap", "iterations", "method", "is_pure", "is_strict"
         columns = self._leading_columns() | {n: [getattr(r, n) for r in self] for n in names}
-        columns["total_payoff"] = [result.payoffs.sum() for result in self]
+        columns["total_payoff"] = [r.payoffs.sum() if len(r.payoffs) else math.nan for r in self]
         if self.payoffs.shape[1] <= 100:
             columns |= {f"payoff_{i}": column for i, column in enumerate(self.payoffs.T)}
         return pandas.DataFrame(columns)
@@ -207,6 +219,9 @@ class Results(Sequence[Result]):
     def _repr_html_(self) -> str:
         return self._summary().html()
 
+    def _sliced(self, part: slice) -> "Results":
+        return Results(self._results[part], self.note)
+
     def _leading_columns(self) -> dict[str, Any]:
         return {}
 
@@ -216,7 +231,8 @@ class Results(Sequence[Result]):
     def _summary(self) -> Summary:
         def row(n: int) -> list[str]:
             result = self[n]
-            shown = [f"{p:.6g}" for p in result.payoffs[:4]] + ["…"] * (len(result.payoffs) > 4)
+            shown = [result._payoff(i, 6) for i in range(min(len(result.payoffs), 4))]
+            shown += ["…"] * (len(result.payoffs) > 4)
             return [self._label(n), result._verdict(), f"{result.nash_gap:.1e}", ", ".join(shown)]
 
         title = f"{len(self):,} result{'s' * (len(self) != 1)}, {self.converged.sum():,} certified"

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from .._errors import ConvergenceWarning, GameError
 from .._game.game import Game, require_game
 from .._game.states import as_profile
@@ -89,8 +91,8 @@ def solve(
         progress_bar=progress_bar,
         callback=callback,
     )
-    result = run_one(game, settings, initial, root_seed(seed, method))[0]
-    warn_if_uncertified([result], settings)
+    result, interrupted = run_one(game, settings, initial, root_seed(seed, method))
+    warn_if_uncertified([result], settings, interrupted)
     return result
 
 
@@ -128,7 +130,7 @@ def root_seed(seed: Seed, method: Method | None) -> Any:
 def problem_of(game: Game, settings: Settings, seed: Any, warm: bool) -> Problem:
     """Return what a method is given. The clock starts now."""
     deadline = time.perf_counter() + settings.timeout
-    stats = {} if seed.spawn_key or not isinstance(seed.entropy, int) else {"seed": seed.entropy}
+    stats = {"seed": np.asarray(seed.entropy).tolist()}
     return Problem(game._contraction, settings.tol, generator(seed, 0), deadline, warm, stats)
 
 
@@ -144,17 +146,19 @@ _REASONS = {
     "max_iterations": "it reached max_iterations",
     "timeout": "it reached its timeout",
     "callback": "the callback stopped it",
-    "interrupted": "it was interrupted",
     "step_size": "its steps fell below epsilon, which certifies nothing",
     "stalled": "it could not go on",
 }
 
 
-def warn_if_uncertified(results: Sequence[Result], settings: Settings) -> None:
+def warn_if_uncertified(results: Sequence[Result], settings: Settings, interrupted: bool) -> None:
     """Warn once, in the caller of the public function, about all uncertified results."""
+    if interrupted:
+        message = "The work was interrupted. What it had reached is returned: check `converged`."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return
     missed = [r for r in results if not r.converged and r.status != "temperature"]
-    missed = [r for r in missed if settings.tol or r.status == "interrupted"]
-    if not missed:
+    if not missed or not settings.tol:
         return
     worst = max(missed, key=lambda result: result.nash_gap)
     share = f" in {len(missed)} of {len(results)} runs" if len(results) > 1 else ""

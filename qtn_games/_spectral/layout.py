@@ -61,7 +61,7 @@ class Layout:
 
     def operators(self, h: Array) -> list[Array]:
         """Unpack operators into one array of shape (…, d, d) per player."""
-        unpacked = {}
+        unpacked: dict[int, Array] = {}
         for d, (players, columns) in self.groups.items():
             stack = np.moveaxis(matrices(h[..., columns], d), -3, 0)
             unpacked.update(zip(players.tolist(), stack, strict=True))

@@ -21,7 +21,9 @@ def test_hamiltonians_payoffs_and_regrets(name, seed):
     states = ref.states(np.random.default_rng(seed), game.dims)
     for got, want in zip(game.hamiltonians(states), ref.hamiltonians(rewards, states), strict=True):
         assert_allclose(got.full(), want, **EXACT)
-    assert_allclose(game.payoffs(states), [np.trace(r @ ref.kron(states)) for r in rewards], **EXACT)
+    assert_allclose(
+        game.payoffs(states), [np.trace(r @ ref.kron(states)) for r in rewards], **EXACT
+    )
     assert_allclose(game.regrets(states), ref.regrets(rewards, states), **EXACT)
     assert game.nash_gap(states) == game.regrets(states).max()
 
@@ -45,7 +47,9 @@ def test_reward_networks_make_the_same_game(name):
 def test_mefpia_is_algorithm_1(name):
     game, rewards = structures.build(name)
     states = ref.states(np.random.default_rng(1), game.dims)
-    result = qg.solve(game, qg.MEFPIA(2, qg.Geometric(0.9)), initial=states, tol=0, max_iterations=3)
+    result = qg.solve(
+        game, qg.MEFPIA(2, qg.Geometric(0.9)), initial=states, tol=0, max_iterations=3
+    )
     for k in range(3):
         states = [ref.gibbs(h, 2 * 0.9**k) for h in ref.hamiltonians(rewards, states)]
     for got, want in zip(result.strategies, states, strict=True):

@@ -1,0 +1,46 @@
+"""Run the product beside each baseline, check that they agree, and print the table.
+
+python -m benchmarks                 everything
+python -m benchmarks mpo dense       some groups
+"""
+
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+from . import iterations, reliability, scaling, solvers
+
+GROUPS = {
+    "mpo": iterations.shared_mpo,
+    "quimb": iterations.against_quimb,
+    "dense": iterations.dense,
+    "starts": iterations.many_starts,
+    "anonymous": iterations.anonymous,
+    "ring": scaling.ring,
+    "import": scaling.start_up,
+    "sdp": solvers.against_sdp,
+    "gambit": solvers.against_gambit,
+    "rings": solvers.rings,
+    "random": reliability.random_games,
+}
+
+
+def main(names):
+    if not set(names) <= set(GROUPS):
+        raise SystemExit(f"Choose among: {' '.join(GROUPS)}")
+    libraries = ", ".join(
+        f"{n} {version(n)}" for n in ("numpy", "scipy", "numba", "qutip", "quimb")
+    )
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}\n"
+    )
+    print("| work | against | ours | theirs | result | target | met |")
+    print("|---|---|---|---|---|---|---|")
+    for name in names or GROUPS:
+        for row in GROUPS[name]():
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

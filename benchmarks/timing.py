@@ -1,0 +1,50 @@
+"""Timing, and the rows of the table."""
+
+import time
+
+import qtn_games as qg
+
+
+def best_time(function, repeats=5):
+    """Return the shortest of several runs after a first one, and the last answer."""
+    answer, times = function(), []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        answer = function()
+        times.append(time.perf_counter() - began)
+    return min(times), answer
+
+
+def mefpia(game, start, iterations):
+    return qg.solve(game, qg.MEFPIA(1.0), initial=start, tol=0, max_iterations=iterations)
+
+
+def iteration_time(game, iterations, repeats=5):
+    """Time whole calls of solve, with their certificates and history, per iteration."""
+    start = qg.random_strategies(game, seed=0)
+    return best_time(lambda: mefpia(game, start, iterations), repeats)[0] / iterations
+
+
+def seconds(value):
+    for unit, size in ("s", 1), ("ms", 1e-3):
+        if value >= size:
+            return f"{value / size:.3g} {unit}"
+    return f"{value * 1e6:.3g} µs"
+
+
+def row(work, against="", ours="", theirs="", result="", target="", met=None):
+    return (
+        work,
+        against,
+        ours,
+        theirs,
+        result,
+        target,
+        "" if met is None else "yes" if met else "**no**",
+    )
+
+
+def speed_up(work, against, ours, theirs, target=None):
+    ratio = theirs / ours
+    goal = (f"{target:,}×", ratio >= target) if target else ()
+    return row(work, against, seconds(ours), seconds(theirs), f"{ratio:,.{ratio < 20:d}f}×", *goal)

@@ -1,0 +1,73 @@
+from . import catalog, extend, plot
+from ._errors import ConvergenceWarning, GameError
+from ._files.archive import load, save
+from ._files.nfg import read_nfg, write_nfg
+from ._game.builders import (
+    anonymous_game,
+    classical_game,
+    common_game,
+    local_povm_game,
+    outcome_probabilities,
+    povm_game,
+    zero_sum_game,
+)
+from ._game.ewl import ewl_game, ewl_strategy, ewl_unitaries
+from ._game.game import Game
+from ._game.local import graph_game, local_game
+from ._game.povms import commuting_povm, random_povm
+from ._game.states import random_state, random_strategies
+from ._methods.best_response import BestResponse
+from ._methods.cooling import Adaptive, Exponential, Geometric, Linear, Logarithmic
+from ._methods.logit_path import LogitPath
+from ._methods.mefpia import MEFPIA
+from ._methods.mmwu import MMWU
+from ._runs.equilibria import find_equilibria
+from ._runs.many import solve_many
+from ._runs.sweep import sweep
+from ._solve.result import Result, Results
+from ._solve.solve import solve
+
+__version__: str
+__all__ = [
+    "MEFPIA",
+    "MMWU",
+    "Adaptive",
+    "BestResponse",
+    "ConvergenceWarning",
+    "Exponential",
+    "Game",
+    "GameError",
+    "Geometric",
+    "Linear",
+    "Logarithmic",
+    "LogitPath",
+    "Result",
+    "Results",
+    "anonymous_game",
+    "catalog",
+    "classical_game",
+    "common_game",
+    "commuting_povm",
+    "ewl_game",
+    "ewl_strategy",
+    "ewl_unitaries",
+    "extend",
+    "find_equilibria",
+    "graph_game",
+    "load",
+    "local_game",
+    "local_povm_game",
+    "outcome_probabilities",
+    "plot",
+    "povm_game",
+    "random_povm",
+    "random_state",
+    "random_strategies",
+    "read_nfg",
+    "save",
+    "solve",
+    "solve_many",
+    "sweep",
+    "write_nfg",
+    "zero_sum_game",
+]

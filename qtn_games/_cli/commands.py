@@ -1,0 +1,148 @@
+"""What the commands do."""
+
+import argparse
+import ast
+import difflib
+import inspect
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import qtn_games as qg
+
+from .. import catalog
+from .._display import printable
+from .._errors import ConvergenceWarning, GameError
+from .._files.disk import as_path, reading, replacing
+from .._game.game import Game
+from .._solve.result import Result
+
+
+def list_catalog() -> None:
+    """Print each game's name, parameters and definition."""
+    for name in catalog.__all__:
+        build = getattr(catalog, name)
+        print(name, *_parameters(build))
+        print("   ", build.__doc__.splitlines()[0].replace("``", ""), flush=True)
+
+
+def solve_game(arguments: argparse.Namespace, method: str | None) -> bool:
+    """Solve, print and save. Return whether the result is certified."""
+    _check_outputs(arguments)
+    game = _game(arguments.game, arguments.parameters)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        result = qg.solve(
+            game,
+            getattr(qg, method)() if method else None,
+            tol=arguments.tol,
+            seed=arguments.seed,
+            timeout=arguments.timeout,
+            max_iterations=arguments.max_iterations,
+            progress_bar=sys.stderr.isatty(),
+        )
+    try:  # whichever of printing and saving fails, the other keeps the work
+        print(json.dumps(_as_json(result)) if arguments.json else result, flush=True)
+    finally:
+        if arguments.save:
+            qg.save(result, arguments.save)
+    for warning in caught:
+        print(f"qtn-games: warning: {printable(str(warning.message))}", file=sys.stderr)
+    if arguments.plot:
+        _plot(result, arguments.plot)
+    return result.converged
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse a hopeless output path before the work, and not after it."""
+    taken = {os.path.realpath(as_path(arguments.game))}
+    for name in filter(None, (arguments.save, arguments.plot)):
+        path = as_path(name)
+        if os.path.isdir(path) or not os.path.isdir(path.parent):
+            raise GameError(f"Cannot write {name!r}: give a file in a folder that exists.")
+        if os.path.realpath(path) in taken:
+            raise GameError(f"Writing {name!r} would overwrite the game or the other output.")
+        taken.add(os.path.realpath(path))
+    if arguments.plot and Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise GameError(f"The plot {arguments.plot!r} must end in .png, .pdf or .svg.")
+
+
+def _game(source: str, parameters: list[str]) -> Game:
+    name = source.replace("-", "_")
+    if name in catalog.__all__ and not os.path.isfile(source):
+        return _from_catalog(name, parameters)
+    if not os.path.exists(source) and not Path(source).suffix:
+        close = "".join(
+            f" Did you mean {m}?" for m in difflib.get_close_matches(name, catalog.__all__, 1)
+        )
+        raise GameError(f"{source!r} is neither a file nor a game in 'qtn-games list'.{close}")
+    if parameters:
+        raise GameError(f"Only a catalogue game takes parameters, and {source!r} is a file.")
+    saved = source.lower().endswith(".npz")
+    if os.path.isfile(source):
+        with reading(source) as file:
+            saved |= file.read(2) == b"PK"
+    game = qg.load(source) if saved else qg.read_nfg(source)
+    if not isinstance(game, Game):
+        raise GameError(f"{source!r} holds a result, not a game.")
+    return game
+
+
+def _from_catalog(name: str, parameters: list[str]) -> Game:
+    build, values = getattr(catalog, name), {}
+    usage = f"Usage: {' '.join([name, *_parameters(build)])}"
+    for parameter in parameters:
+        key, equals, text = parameter.partition("=")
+        if not equals:
+            raise GameError(f"{parameter!r} is not of the form NAME=VALUE. {usage}")
+        values[key.replace("-", "_")] = _literal(text)
+    try:
+        inspect.signature(build).bind(**values)
+    except TypeError as error:
+        raise GameError(f"{name}: {error}. {usage}") from None
+    return build(**values)
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text.title() if text.lower() in ("true", "false", "none") else text)
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return text
+
+
+def _parameters(build: Any) -> list[str]:
+    def shown(default: Any) -> str:
+        if isinstance(default, tuple):
+            return ",".join(map(str, default))
+        return "..." if default is inspect.Parameter.empty else str(default)
+
+    return [f"{p.name}={shown(p.default)}" for p in inspect.signature(build).parameters.values()]
+
+
+def _as_json(result: Result) -> dict[str, Any]:
+    names = (
+        "converged status nash_gap iterations method is_pure is_strict player_names action_names"
+    )
+    states = result._layout.states(result._profile)
+    return {name: getattr(result, name) for name in names.split()} | {
+        "payoffs": result.payoffs.tolist(),
+        "regrets": result.regrets.tolist(),
+        "tolerances": result.tolerances.tolist(),
+        "probabilities": [p.tolist() for p in result.probabilities],
+        "strategies": [{"real": rho.real.tolist(), "imag": rho.imag.tolist()} for rho in states],
+        "stats": result.stats,
+    }
+
+
+def _plot(result: Result, path: str) -> None:
+    from matplotlib.figure import Figure
+
+    from .. import plot
+
+    figure = Figure(figsize=(5, 3.5), layout="constrained")
+    plot.convergence(result, ax=figure.subplots())
+    with replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)

@@ -1,0 +1,1 @@
+"""Files: the library's own archive, and Gambit's strategic format."""

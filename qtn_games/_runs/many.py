@@ -1,0 +1,85 @@
+"""`solve_many`: one game from many random starts."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._game.game import Game, require_game
+from .._methods.base import Method
+from .._solve.loop import Loop, Settings
+from .._solve.result import Result, Results
+from .._solve.solve import problem_of, root_seed, settings_of, warn_if_uncertified
+from .._support import Seed, generator, seed_sequence, whole_number
+from .executors import run_tasks
+
+_BATCH_ENTRIES = 2**20
+_TASKS_FOR_AN_EXECUTOR = 32
+
+
+def solve_many(
+    game: Game,
+    method: Method | None = None,
+    *,
+    starts: int = 100,
+    seed: Seed = None,
+    executor: Any = None,
+    **solve_options: Any,
+) -> Results:
+    """Solve one game from many random starts. MEFPIA and MMWU run them as one batch.
+
+    Ctrl-C returns the runs that have begun.
+
+    Parameters
+    ----------
+    game : Game
+    method : MEFPIA, MMWU, BestResponse or LogitPath, optional
+    starts : int
+        The number of runs, each from its own random mixed profile.
+    seed : int, SeedSequence or Generator, optional
+        Run k depends only on the seed and on k, however the work is spread.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run. By default in this process.
+    **solve_options
+        Any keyword of `solve` but `initial`. The runs of one batch share its `timeout`.
+
+    Returns
+    -------
+    Results
+        One for each start, in order.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if any run ends uncertified.
+    """
+    settings, starts = settings_of(method, **solve_options), whole_number(starts, "starts", 1)
+    root, size = root_seed(seed, method), require_game(game)._layout.size
+    batch = max(1, _BATCH_ENTRIES // size) if settings.method.batched else 1
+    if executor is not None:
+        batch = min(batch, math.ceil(starts / _TASKS_FOR_AN_EXECUTOR))
+    # A single batch in this process counts iterations; anything else counts batches.
+    single = executor is None and batch >= starts
+    inner = replace(settings, progress_bar=settings.progress_bar and single)
+    tasks = {
+        first: partial(_run_batch, game, inner, root, range(first, min(first + batch, starts)))
+        for first in range(0, starts, batch)
+    }
+    done, interrupted = run_tasks(tasks, executor, settings.progress_bar and not single)
+    results = [result for first in sorted(done) for result in done[first]]
+    warn_if_uncertified(results, settings, interrupted)
+    return Results(results, "Interrupted." if interrupted else "")
+
+
+def _run_batch(
+    game: Game, settings: Settings, root: np.random.SeedSequence, runs: range
+) -> tuple[list[Result], bool]:
+    seeds = [seed_sequence(root, run) for run in runs]
+    x = np.concatenate([game._layout.random(generator(seed)) for seed in seeds])
+    loop = Loop(game, settings, problem_of(game, settings, seeds[0], warm=True), x)
+    results = loop.run()
+    for run, result in zip(runs, results, strict=True):
+        result.stats["start"] = run
+    return results, loop.interrupted

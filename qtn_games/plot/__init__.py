@@ -1,0 +1,6 @@
+"""Pictures of results. Each takes Matplotlib axes or makes its own, and returns them."""
+
+from ._curves import convergence, logit_path, sweep
+from ._states import bloch, matrix, profile
+
+__all__ = ["bloch", "convergence", "logit_path", "matrix", "profile", "sweep"]

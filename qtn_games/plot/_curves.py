@@ -1,0 +1,180 @@
+"""Curves: against iteration, temperature, or a sweep's parameter."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._display import plain
+from .._errors import GameError
+from .._solve.result import Result, Results
+from .._support import EPS, Array
+from ._common import VERBATIM, axes, chosen_players, finished, legend, player_name
+
+_DASHES = "-", "--", "-.", ":"
+
+
+def convergence(
+    results: Result | Sequence[Result] | Mapping[str, Any],
+    metric: str = "nash_gap",
+    *,
+    reference: float | None = None,
+    player: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot an error against the iteration: the mean over runs, in a band from least to greatest.
+
+    A run that ended early counts with its last value. Errors below rounding are drawn at rounding.
+
+    Parameters
+    ----------
+    results : Result, sequence of Result, or a dict of them by label
+        Each label, or else each method, gets one curve.
+    metric : {"nash_gap", "relative_error"}
+        The relative error is the paper's ``|r − r_0| / |r_0|``, of one player's payoff r.
+    reference : float, optional
+        r_0. By default each run's own final payoff.
+    player : int
+        Whose payoff r is.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    if metric not in ("nash_gap", "relative_error"):
+        raise GameError(f"metric must be 'nash_gap' or 'relative_error', not {metric!r}.")
+    groups: dict[Any, list[Result]] = {}
+    if isinstance(results, Mapping):
+        groups = {label: finished(runs) for label, runs in results.items()}
+    else:
+        for run in finished(results):
+            groups.setdefault(run.method, []).append(run)
+    bands = {label: _band(runs, metric, reference, player) for label, runs in groups.items()}
+    ax = axes(ax)
+    for label, (steps, errors) in bands.items():
+        marker = "o" if len(steps) < 25 else ""
+        (line,) = ax.plot(steps, errors.mean(0), marker=marker, markersize=3, label=str(label))
+        if len(errors) > 1:
+            ax.fill_between(
+                steps, errors.min(0), errors.max(0), color=line.get_color(), alpha=0.2, lw=0
+            )
+    ax.set(xlabel="iteration", ylabel="Nash gap" if metric == "nash_gap" else "relative error")
+    ax.set_yscale("log")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    legend(ax)
+    return ax
+
+
+def logit_path(
+    result: Result, *, players: int | Sequence[int] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot the payoffs along a logit path against the temperature, which falls to the right.
+
+    A triangle at the right edge marks each payoff of the equilibrium at T = 0.
+
+    Parameters
+    ----------
+    result : Result
+        Of `LogitPath`. A run of `MEFPIA` can be drawn on the same axes, to compare.
+    players : int or sequence of int, optional
+        By default all, or six of many.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    history = finished(result)[0].history
+    on_path = np.isfinite(history.temperature) & (history.temperature > 0)
+    if not on_path.any():
+        raise GameError("This result has no temperatures. Solve with qg.LogitPath().")
+    chosen, ax = chosen_players(players, len(result.payoffs)), axes(ax)
+    for n, i in enumerate(chosen):
+        curve = history.temperature[on_path], history.payoffs[on_path, i]
+        (line,) = ax.plot(
+            *curve, _DASHES[n % 4], marker=".", markersize=4, label=player_name(result, i)
+        )
+        if result.converged:
+            edge = ax.get_yaxis_transform()
+            ax.plot(
+                1, result.payoffs[i], ">", color=line.get_color(), transform=edge, clip_on=False
+            )
+    ax.set(xscale="log", xlabel="temperature", ylabel="payoff")
+    ax.xaxis.set_inverted(True)
+    legend(ax)
+    return ax
+
+
+def sweep(
+    results: Results,
+    *,
+    players: int | Sequence[int] | None = None,
+    xlabel: str = "value",
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a sweep's payoffs against its values. Crosses mark the points that are not certified.
+
+    Parameters
+    ----------
+    results : Results
+        Of `sweep`.
+    players : int or sequence of int, optional
+        By default each player, or the mean of more than six.
+    xlabel : str
+        The parameter's name, as plain text.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    values = getattr(results, "values", None)
+    if not isinstance(results, Results) or values is None:
+        raise GameError("Expected what qg.sweep returns.")
+    first, payoffs = finished(results)[0], results.payoffs
+    if players is None and (payoffs.shape[1] > 6 or payoffs.shape[1] != len(first.payoffs)):
+        means = [r.payoffs.mean() if len(r.payoffs) else np.nan for r in results]
+        curves = [("mean over players", np.array(means))]
+    else:
+        chosen = chosen_players(players, payoffs.shape[1])
+        curves = [(player_name(first, i), payoffs[:, i]) for i in chosen]
+    ax, numeric = axes(ax), all(isinstance(value, numbers.Real) for value in values)
+    x = np.array(values, float) if numeric else np.arange(len(values))
+    order = np.argsort(x, kind="stable")
+    for n, (label, curve) in enumerate(curves):
+        ax.plot(x[order], curve[order], _DASHES[n % 4], marker=".", label=label)
+    doubtful = ~results.converged & np.isfinite(curves[0][1])
+    if doubtful.any():
+        heights = np.concatenate([curve[doubtful] for _, curve in curves])
+        ax.plot(np.tile(x[doubtful], len(curves)), heights, "kx", label="not certified")
+    if not numeric:
+        ticks = x[:: len(x) // 12 + 1]
+        labels = [plain(str(values[k])) for k in ticks]
+        ax.set_xticks(ticks, labels, rotation=30, ha="right", **VERBATIM)
+    ax.set_xlabel(xlabel, **VERBATIM)
+    ax.set_ylabel("payoff")
+    legend(ax)
+    return ax
+
+
+def _band(
+    runs: list[Result], metric: str, reference: float | None, player: int
+) -> tuple[Array, Array]:
+    steps, errors = np.unique(np.concatenate([run.history.iterations for run in runs])), []
+    for run in runs:
+        error = run.history.nash_gap
+        floor = EPS * (max(error.max(), np.abs(run.payoffs).max()) or 1)
+        if metric == "relative_error":
+            (i,) = chosen_players(player, len(run.payoffs))
+            target = run.payoffs[i] if reference is None else reference
+            if target == 0:
+                raise GameError(
+                    "The relative error of a payoff of 0 is undefined. Plot the Nash gap."
+                )
+            error, floor = np.abs(run.history.payoffs[:, i] / target - 1), EPS / 2
+        errors.append(np.interp(steps, run.history.iterations, np.maximum(error, floor)))
+    return steps, np.array(errors)
