@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numba
@@ -40,6 +40,13 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 def starts_of(sizes: Any) -> Array:
     """Return where each of a row of blocks starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def distinct(values: Sequence[Any]) -> tuple[Array, Array]:
+    """Return where each distinct object first appears, and which of them each value is."""
+    number: dict[int, int] = {}
+    which = np.array([number.setdefault(id(value), len(number)) for value in values], np.int64)
+    return np.unique(which, return_index=True)[1], which
 
 
 def seed_sequence(seed: Seed, *path: int) -> np.random.SeedSequence:

@@ -6,70 +6,77 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._limits import require_memory
-from .._support import Array, starts_of
+from .._support import Array, distinct, starts_of
 from .chain_sweeps import contract_chains, respond_along_chain
 from .interface import Contraction, real_if
 from .jacobian import dependency_matrix
-from .trains import Train, padded
-
-# Long chains with short bonds earn a kernel compiled for their bond dimension.
-_UNROLL_FROM_NODES, _UNROLL_UP_TO_BOND = 64, 8
+from .trains import Train, padded, require_cores
 
 
 class Chains(Contraction):
-    """Tensor trains whose cores lie in the one pool `values`.
+    """Tensor trains, with the non-zero blocks of all their cores in one pool.
 
-    Chain c has ``lengths[c]`` consecutive nodes. Node n sits on ``sites[n]``, and its core of shape
-    ``shapes[n]`` starts at ``positions[n]``. Player i's reward is chain ``which[i]``, or none here
-    if that is −1.
+    Core c has the shape ``shapes[c]`` and the next ``counts[c]`` rows of `blocks`: each a pair of
+    bond values, whose coefficients come next in `values`. Chain m has the next
+    ``lengths[m]`` nodes, and node n puts core ``cores[n]`` on ``sites[n]``. Player i's reward is
+    chain ``which[i]``, or none here if that is −1.
     """
 
     def __init__(
         self,
         dims: Sequence[int],
         values: Array,
-        positions: Array,
+        blocks: Array,
+        counts: Array,
         shapes: Array,
+        cores: Array,
         sites: Array,
         lengths: Array,
         which: Array,
     ) -> None:
         super().__init__(dims)
-        self.values, self.positions, self.shapes = values, positions, shapes
-        self.sites, self.lengths, self.which = sites, lengths, which
+        self.values, self.blocks, self.counts, self.shapes = values, blocks, counts, shapes
+        self.cores, self.sites, self.lengths, self.which = cores, sites, lengths, which
         self.pairwise = bool(lengths.max() <= 2)
         self._bounds = starts_of(lengths)
         chain = np.repeat(np.arange(len(lengths)), lengths)
         owned = which[sites] == chain
         # Owners outside their chain's support receive its value as a constant.
         self._outsiders = np.setdiff1d(np.flatnonzero(which >= 0), sites[owned])
-        lanes = shapes[self._bounds[:-1], 0][chain]
-        ends = np.cumsum(lanes * shapes[:, 0])
-        environments = ends - np.concatenate([[0], ends])[self._bounds[:-1]][chain]
+        left, _, right = shapes[cores].T
+        lanes = left[self._bounds[:-1]][chain]
+        ends = starts_of(lanes * left)
+        environments = ends[1:] - ends[self._bounds[:-1]][chain]
+        self._first_block, self._first_value = starts_of(counts), starts_of(counts * shapes[:, 1])
+        first_line = starts_of(shapes[:, 0] + shapes[:, 2])
+        self._lines = values, *self._index_lines(first_line)
         columns = self.layout.starts[sites], environments, owned * self.layout.dims[sites]
-        self._nodes = np.column_stack([positions, shapes, *columns]).astype(np.uint64)
-        self._environment_size = int((environments + lanes * shapes[:, 2]).max())
-        self._room_size = int((lanes * shapes[:, 1] * shapes[:, [0, 2]].max(1)).max())
-        require_memory(
-            16 * (self._environment_size + 3 * self._room_size),
-            "Holding this MPO's environments",
-            "Use smaller bonds, or an open MPO.",
+        self._nodes = np.column_stack([first_line[cores], shapes[cores], *columns])
+        self._nodes = self._nodes.astype(np.uint64)
+        self._room = (
+            int((environments + lanes * right).max()),
+            2 * int((lanes * np.maximum(left, right)).max()),
+            int(self.layout.dims.max()) ** 2,
         )
-        self._unrolled = (0,) * self._common_bond()
+        fix = "Use smaller bonds, or an open MPO."
+        require_memory(16 * sum(self._room), "Holding this MPO's environments", fix)
 
     @classmethod
     def from_trains(cls, dims: Sequence[int], trains: Sequence[Train], which: Array) -> "Chains":
         """Pool the cores of `trains`, storing once each that appears several times."""
-        cores = [core for train in trains for core in train.cores]
-        distinct = {id(core): core for core in cores}
-        starts = starts_of([core.size for core in distinct.values()]).tolist()
-        position = dict(zip(distinct, starts, strict=False))
-        values = np.concatenate([core.ravel() for core in distinct.values()])
+        nodes = [core for train in trains for core in train.cores]
+        firsts, cores = distinct(nodes)
+        used = [nodes[n].any(axis=1) for n in firsts]
+        values = np.concatenate(
+            [nodes[n].swapaxes(1, 2)[mask].ravel() for n, mask in zip(firsts, used, strict=True)]
+        )
         return cls(
             dims,
             values if values.imag.any() else values.real.copy(),
-            np.array([position[id(core)] for core in cores]),
-            np.array([core.shape for core in cores]),
+            np.concatenate([np.argwhere(mask) for mask in used]).astype(np.uint32, order="C"),
+            np.array([np.count_nonzero(mask) for mask in used], np.int64),
+            np.array([nodes[n].shape for n in firsts]),
+            cores,
             np.concatenate([train.sites for train in trains]),
             np.array([len(train.sites) for train in trains]),
             which,
@@ -99,8 +106,8 @@ class Chains(Contraction):
         """Reuse the environments when all players share the chain."""
         if len(self.lengths) > 1:
             return super().sweep(x)
-        h = np.empty(self.layout.dims.max() ** 2)
-        respond_along_chain(self.values, self._nodes, x[0], *self._scratch(self.values.dtype), h)
+        arrays = self._lines, self._nodes, x[0], np.empty(self._room[-1])
+        respond_along_chain(*arrays, *self._scratch(self.values.dtype))
         return None
 
     def dependencies(self) -> sp.csr_array | None:
@@ -131,28 +138,34 @@ class Chains(Contraction):
         """Name the structure in a few words."""
         return f"MPO, {len(self.lengths):,} stored, bond up to {self.shapes[:, 0].max()}"
 
+    def _index_lines(self, first_line: Array) -> tuple[Array, Array]:
+        """List every block twice: in its core's row, and in its core's column."""
+        core = np.repeat(np.arange(len(self.counts)), self.counts)
+        at, (a, b) = starts_of(self.shapes[core, 1])[:-1], self.blocks.T
+        line = np.concatenate([first_line[core] + a, first_line[core] + self.shapes[core, 0] + b])
+        entries = np.column_stack([np.tile(at, 2), np.concatenate([b, a])])
+        bounds = starts_of(np.bincount(line, minlength=first_line[-1]))
+        index = np.uint32 if len(self.values) < 2**31 else np.uint64
+        return bounds.astype(index), entries[np.argsort(line, kind="stable")].astype(index)
+
     def _train(self, chain: int) -> Train:
         nodes = slice(self._bounds[chain], self._bounds[chain + 1])
-        places = zip(self.positions[nodes].tolist(), self.shapes[nodes].tolist(), strict=True)
-        cores = [self.values[at : at + a * k * b].reshape(a, k, b) for at, (a, k, b) in places]
+        require_cores(self.shapes[self.cores[nodes]].astype(float).prod(1).sum())
+        cores = []
+        for c in self.cores[nodes].tolist():
+            cores.append(np.zeros(self.shapes[c], self.values.dtype))
+            a, b = self.blocks[self._first_block[c] : self._first_block[c + 1]].T
+            values = self.values[self._first_value[c] : self._first_value[c + 1]]
+            cores[-1][a, :, b] = values.reshape(len(a), self.shapes[c, 1])
         return Train(self.sites[nodes].tolist(), cores)
 
     def _contract(self, x: Array, bounds: Array, rescaled: bool) -> tuple[Array, Array]:
         dtype = np.promote_types(self.values.dtype, x.dtype)
         h, totals = np.zeros(x.shape, dtype), np.empty((len(x), len(bounds) - 1), dtype)
-        arrays = self.values, self._nodes, bounds, x, h, totals, *self._scratch(dtype)
-        contract_chains(*arrays, self._unrolled, rescaled)
+        arrays = self._lines, self._nodes, bounds, x, h, totals
+        contract_chains(*arrays, *self._scratch(dtype), rescaled)
         return h, totals
 
-    def _scratch(self, dtype: np.dtype) -> tuple[Array, Array, Array]:
-        rights, room = (
-            np.empty(self._environment_size, dtype),
-            np.empty((3, self._room_size), dtype),
-        )
-        return rights, room, np.empty(len(self.layout), np.int64)
-
-    def _common_bond(self) -> int:
-        left, width, right = self.shapes.T
-        square = left[(left == right) & (width == 4) & (left <= _UNROLL_UP_TO_BOND)]
-        counts = np.bincount(square, minlength=1)
-        return int(counts.argmax()) if counts.max() >= _UNROLL_FROM_NODES else 0
+    def _scratch(self, dtype: np.dtype) -> list[Array]:
+        powers = np.empty(len(self.layout), np.int64)
+        return [*(np.empty(size, dtype) for size in self._room), powers]

@@ -1,15 +1,23 @@
-"""The contraction of full tensors, one axis per player, with the players' vectors."""
+"""The contraction of full tensors, one axis per player, with the players' vectors.
+
+A large tensor is read once, as the squarest matrix that its axes allow, to contract the half that
+its owner is not in. What is left is small, and is finished as a term.
+"""
 
 import math
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 
-from .._support import Array
-from .terms import Terms
+from .._support import Array, inline, kernel
+from .terms import Terms, contract_terms, kronecker
 
-# Above this many entries BLAS, with its threads, beats the compiled loop.
-_COMPILED_UP_TO = 2**12
+_SMALL = 2**8
+# A thread pays for its start once it has this many entries to read.
+_ENTRIES_PER_THREAD = 2**20
 
 
 class Tensors:
@@ -28,63 +36,108 @@ class Tensors:
     """
 
     def __init__(self, values: Array, which: Array, shape: Sequence[int], starts: Array) -> None:
-        self._values, self._which, self._shape = values, which, list(shape)
-        self._blocks = [slice(s, s + m) for s, m in zip(starts.tolist(), shape, strict=True)]
-        self._owners = np.flatnonzero(which >= 0)
-        n, entries = len(shape), math.prod(shape)
-        # The cut that makes each tensor the squarest matrix.
-        self._cut = min(
-            range(n + 1), key=lambda c: abs(math.log(math.prod(shape[:c]) ** 2 / entries))
-        )
-        self._terms = None
-        if entries <= _COMPILED_UP_TO:
-            count = len(self._owners)
-            axes = np.tile(np.arange(n), count), np.tile(shape, count)
-            positions = which[self._owners] * entries
-            self._terms = Terms(
-                values.ravel(), positions, self._owners, np.full(count, n), *axes, starts
-            )
+        n, entries, owners = len(shape), math.prod(shape), np.flatnonzero(which >= 0)
+        self._values, self._halved = values, entries > _SMALL and n > 1
+        if self._halved:
+            cut = min(range(1, n), key=lambda c: abs(math.log(math.prod(shape[:c]) ** 2 / entries)))
+            self._cut, self._room = cut, max(math.prod(shape[:cut]), math.prod(shape[cut:]))
+            halves = [range(cut, n) if i >= cut else range(cut) for i in owners]
+            # A job is one read: a tensor, and the side whose owners it serves.
+            self._job_of = 2 * which + (np.arange(n) >= cut)
+            self._jobs = np.unique(self._job_of[owners])
+            self._term_jobs = self._job_of[owners]
+            self._axes = np.stack([starts, shape], 1).astype(np.uint64)
+        else:
+            halves = [range(n)] * len(owners)
+        sites, arities = np.concatenate(halves), np.array(list(map(len, halves)))
+        positions = which[owners] * (0 if self._halved else entries)
+        sizes = np.array(shape)[sites]
+        self._terms = Terms(values.ravel(), positions, owners, arities, sites, sizes, starts)
 
     def contract(self, x: Array, player: int | None = None) -> Array:
-        """Return the Hamiltonians of all players, or of `player` alone, for a batch."""
-        if self._terms is not None:
+        """Return the Hamiltonians of all players, or at least of `player`, for a batch."""
+        if not self._halved:
             return self._terms.contract(x, player)
-        vectors = [x[:, block] for block in self._blocks]
         h = np.zeros(x.shape, x.dtype)
-        players = self._owners.tolist() if player is None else [player]
-        halves = vectors[: self._cut], vectors[self._cut :]
-        for side, first in enumerate((0, self._cut)):
-            mine = [i for i in players if (i >= self._cut) == side]
-            if not mine:
-                continue
-            before, after = _partial_products(halves[side], len(x))
-            far = _partial_products(halves[1 - side], len(x), both=False)[0][-1]
-            # One read of a tensor contracts its far half, for all its owners on this side.
-            reduced = {t: self._reduce(t, far, side) for t in set(self._which[mine].tolist())}
-            for i in mine:
-                u, v = before[i - first], after[i - first + 1]
-                rest = u[:, None, :] @ reduced[self._which[i]].reshape(len(x), u.shape[1], -1)
-                rest = rest.reshape(len(x), self._shape[i], -1) @ v[:, :, None]
-                h[:, self._blocks[i]] = -rest[:, :, 0]
+
+        def run(jobs: Array) -> None:
+            terms = self._terms.table, self._terms.axes, self._term_jobs
+            room = np.empty((4, self._room), x.dtype)
+            _contract(self._values, self._axes, self._cut, jobs, *terms, x, h, room)
+
+        jobs = self._jobs if player is None else self._job_of[player : player + 1]
+        threads = min(len(jobs), len(jobs) * len(x) * self._values.shape[1] // _ENTRIES_PER_THREAD)
+        threads = min(threads, _most_threads()) if threads > 1 else 1
+        if threads == 1:
+            run(jobs)
+            return h
+        # Our own threads: BLAS reads a matrix-vector product at about one core's bandwidth.
+        with ThreadPoolExecutor(threads - 1) as pool:
+            others = [pool.submit(run, jobs[k::threads].copy()) for k in range(1, threads)]
+            run(jobs[::threads].copy())
+            for other in others:
+                other.result()
         return h
 
-    def _reduce(self, tensor: int, far: Array, side: int) -> Array:
-        matrix = self._values[tensor].reshape(math.prod(self._shape[: self._cut]), -1)
-        matrix = matrix if side else matrix.T
-        # Row by row, so that no profile's rounding depends on the batch that it is in.
-        far = far[:, None]
-        if np.iscomplexobj(far):  # or NumPy would make a complex copy of the tensor
-            return far.real.copy() @ matrix + 1j * (far.imag.copy() @ matrix)
-        return far @ matrix
+
+def _most_threads() -> int:
+    """Heed the limit that Dask and cluster schedulers set."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, int(limit)) if limit.isdecimal() else numba.config.NUMBA_NUM_THREADS
 
 
-def _partial_products(
-    vectors: list[Array], batch: int, both: bool = True
-) -> tuple[list[Array], list[Array]]:
-    """Return the Kronecker products of the first n vectors, and of those from n on, for all n."""
-    before, after = [np.ones((batch, 1))], [np.ones((batch, 1))]
-    for vector in vectors:
-        before.append((before[-1][:, :, None] * vector[:, None, :]).reshape(batch, -1))
-    for vector in reversed(vectors) if both else ():
-        after.append((vector[:, :, None] * after[-1][:, None, :]).reshape(batch, -1))
-    return before, after[::-1]
+@inline
+def _matrix_times(matrix: Array, vector: Array, out: Array) -> None:
+    """Compute `matrix` @ `vector`, four rows at a time to keep several loads in flight."""
+    whole = len(matrix) // 4 * 4
+    for a in range(0, whole, 4):
+        r0, r1, r2, r3 = matrix[a], matrix[a + 1], matrix[a + 2], matrix[a + 3]
+        t0 = t1 = t2 = t3 = 0.0
+        for b in range(len(r0)):
+            t0, t1 = t0 + r0[b] * vector[b], t1 + r1[b] * vector[b]
+            t2, t3 = t2 + r2[b] * vector[b], t3 + r3[b] * vector[b]
+        out[a], out[a + 1], out[a + 2], out[a + 3] = t0, t1, t2, t3
+    for a in range(whole, len(matrix)):
+        total = 0.0
+        for b in range(matrix.shape[1]):
+            total += matrix[a, b] * vector[b]
+        out[a] = total
+
+
+@inline
+def _times_matrix(vector: Array, matrix: Array, out: Array) -> None:
+    """Compute `vector` @ `matrix`, four rows at a time."""
+    whole = len(matrix) // 4 * 4
+    for b in range(matrix.shape[1]):
+        out[b] = 0.0
+    for a in range(0, whole, 4):
+        r0, r1, r2, r3 = matrix[a], matrix[a + 1], matrix[a + 2], matrix[a + 3]
+        v0, v1, v2, v3 = vector[a], vector[a + 1], vector[a + 2], vector[a + 3]
+        for b in range(len(r0)):
+            out[b] += v0 * r0[b] + v1 * r1[b] + v2 * r2[b] + v3 * r3[b]
+    for a in range(whole, len(matrix)):
+        for b in range(matrix.shape[1]):
+            out[b] += vector[a] * matrix[a, b]
+
+
+@kernel
+def _contract(
+    values: Array, all_axes: Array, cut: int, jobs: Array,
+    terms: Array, axes: Array, term_jobs: Array, xs: Array, hs: Array, room: Array,
+) -> None:  # fmt: skip
+    far, rest, n_rows = room[2], room[3], 1
+    for k in range(cut):
+        n_rows *= np.int64(all_axes[k, 1])
+    for job in jobs:
+        matrix, right = values[job // 2].reshape(n_rows, -1), job % 2
+        first, last = (0, cut) if right else (cut, len(all_axes))
+        for row in range(len(xs)):
+            kronecker(all_axes, np.uint64(first), np.uint64(last), xs[row], far)
+            if right:
+                _times_matrix(far, matrix, rest)
+            else:
+                _matrix_times(matrix, far, rest)
+            for t in range(len(terms)):
+                if term_jobs[t] == job:
+                    one = slice(row, row + 1)
+                    contract_terms(rest, terms[t : t + 1], axes, xs[one], hs[one], room)

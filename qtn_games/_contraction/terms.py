@@ -50,30 +50,31 @@ class Terms:
         owned = np.flatnonzero(sites == owners[term_of_axis])
         own[term_of_axis[owned]] = owned
         self.values = values
-        self._terms = np.stack([positions, bounds[:-1], own, bounds[1:], starts[owners]], 1)
-        self._terms = self._terms.astype(np.uint64)
-        self._axes = np.stack([starts[sites], sizes], 1).astype(np.uint64)
+        self.table = np.stack([positions, bounds[:-1], own, bounds[1:], starts[owners]], 1)
+        self.table = self.table.astype(np.uint64)
+        self.axes = np.stack([starts[sites], sizes], 1).astype(np.uint64)
         self._first = np.searchsorted(owners, np.arange(len(starts) + 1))
         self._room = int(np.multiply.reduceat(sizes, bounds[:-1]).max()) if len(owners) else 1
 
     def contract(self, x: Array, player: int | None = None) -> Array:
         """Return the Hamiltonians of all players, or of `player` alone, for a batch."""
-        terms = self._terms
+        terms = self.table
         if player is not None:
             terms = terms[self._first[player] : self._first[player + 1]]
         h = np.zeros(x.shape, x.dtype)
-        _contract(self.values, terms, self._axes, x, h, np.empty((2, self._room), x.dtype))
+        contract_terms(self.values, terms, self.axes, x, h, np.empty((2, self._room), x.dtype))
         return h
 
     def sweep(self, layout: Layout, x: Array) -> None:
         """Let the players respond best in turn; `x` is a batch of one packed profile."""
         scratch = np.zeros_like(x), np.empty((2, self._room))
-        arrays = self.values, self._terms, self._axes, self._first, layout.dims, layout.starts
+        arrays = self.values, self.table, self.axes, self._first, layout.dims, layout.starts
         _sweep(*arrays, x, *scratch)
 
 
 @inline
-def _kronecker(axes: Array, first: int, last: int, x: Array, out: Array) -> np.uint64:
+def kronecker(axes: Array, first: int, last: int, x: Array, out: Array) -> np.uint64:
+    """Write the Kronecker product of the vectors on some axes, and return its length."""
     out[0], length = 1, _ONE
     for back in range(last - first):
         start, size = axes[last - _ONE - back, 0], axes[last - _ONE - back, 1]
@@ -87,7 +88,8 @@ def _kronecker(axes: Array, first: int, last: int, x: Array, out: Array) -> np.u
 
 
 @kernel
-def _contract(values: Array, terms: Array, axes: Array, xs: Array, hs: Array, room: Array) -> None:
+def contract_terms(values: Array, terms: Array, axes: Array, xs: Array, hs: Array, room: Array) -> None:
+    """Add the terms to the Hamiltonians `hs`, with two rows of `room` as scratch."""
     u, v = room[0], room[1]
     for row in range(len(xs)):
         x, h = xs[row], hs[row]
@@ -105,8 +107,8 @@ def _contract(values: Array, terms: Array, axes: Array, xs: Array, hs: Array, ro
                         total += values[at + k * own_stride + b * stride] * x[start + b]
                     h[target + k] -= total
                 continue
-            n_before = _kronecker(axes, first, own, x, u)
-            n_after = _kronecker(axes, min(own + _ONE, last), last, x, v)
+            n_before = kronecker(axes, first, own, x, u)
+            n_after = kronecker(axes, min(own + _ONE, last), last, x, v)
             for a in range(n_before):
                 for k in range(m):
                     total = 0.0
@@ -129,6 +131,6 @@ def _sweep(
     room: Array,
 ) -> None:
     for i in range(len(dims)):
-        _contract(values, terms[first[i] : first[i + 1]], axes, x, h, room)
+        contract_terms(values, terms[first[i] : first[i + 1]], axes, x, h, room)
         start, stop = starts[i], starts[i] + dims[i] ** 2
         respond(h[0, start:stop], dims[i], x[0, start:stop])

@@ -75,7 +75,7 @@ def summed(trains: Sequence[Train]) -> Train:
             blocks.append((n, row, column, core))
             row = column
     shapes = list(zip(bonds, widths, bonds[1:], strict=False))
-    _require_cores(sum(left * width * right for left, width, right in shapes))
+    require_cores(sum(left * width * right for left, width, right in shapes))
     dtype = np.result_type(*{core.dtype for *_, core in blocks})
     cores = [np.zeros(shape, dtype) for shape in shapes]
     for core in cores:
@@ -91,7 +91,7 @@ def summed(trains: Sequence[Train]) -> Train:
 def to_mpo(train: Train, dims: Array) -> Any:
     """Return the quimb MPO of `train` on all players."""
     cores = list(zip(padded(train, range(len(dims))).cores, dims.tolist(), strict=True))
-    _require_cores(sum(core.shape[0] * core.shape[2] * d * d for core, d in cores))
+    require_cores(sum(core.shape[0] * core.shape[2] * d * d for core, d in cores))
     return mpo_from_arrays([matrices(core.swapaxes(1, 2), d) for core, d in cores])
 
 
@@ -106,5 +106,6 @@ def mpo_from_arrays(arrays: list[Array]) -> Any:
     return qtn.MatrixProductOperator(arrays, shape="lrud")
 
 
-def _require_cores(entries: int) -> None:
+def require_cores(entries: float) -> None:
+    """Refuse dense cores with too many entries."""
     require_memory(16 * entries, "This reward as an MPO", "Keep it in the structure that it has.")

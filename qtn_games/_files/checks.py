@@ -78,17 +78,19 @@ def local(dims: Array, values: Array, *fields: Array) -> None:
 
 def chains(dims: Array, values: Array, *fields: Array) -> None:
     """Check MPOs."""
-    positions, shapes, sites, lengths, which = fields
-    _numbers(values, len(values), kinds=(float, complex))
+    blocks, counts, shapes, cores, sites, lengths, which = fields
     indices(lengths, 1, len(dims) + 1)
     indices(sites, 0, len(dims), lengths.sum())
-    left, width, right = shapes.T
-    indices(width, 1, dims[sites] ** 2 + 1, len(sites))
-    indices(left, 1, 2**20)
+    indices(cores, 0, len(shapes), len(sites))
+    indices(shapes.ravel(), 1, 2**20 + dims.max() ** 2, 3 * len(counts))
+    indices(counts, 0, len(blocks) + 1, len(shapes))
+    _numbers(blocks, counts.sum(), 2, kinds=(np.uint32,))
+    _require(blocks < shapes[:, ::2].repeat(counts, axis=0))
+    _numbers(values, counts @ shapes[:, 1], kinds=(float, complex))
+    left, width, right = shapes[cores].T
     bounds, following = starts_of(lengths), np.arange(1, len(sites) + 1)
     following[bounds[1:] - 1] = bounds[:-1]
-    _require(right == left[following])
-    indices(positions, 0, len(values) - shapes.astype(float).prod(1) + 1, len(sites))
+    _require((right == left[following]) & (width <= dims[sites] ** 2))
     indices(which, -1, len(lengths), len(dims))
 
 

@@ -33,7 +33,7 @@ _RECORDS: dict[str, tuple[Any, str, Callable[..., None]]] = {
     "table": (Table, "values which offsets effects", checks.table),
     "sparse": (Sparse, "values rows columns counts which offsets", checks.sparse),
     "local": (Local, "values positions owners arities sites sizes offsets", checks.local),
-    "chains": (Chains, "values positions shapes sites lengths which", checks.chains),
+    "chains": (Chains, "values blocks counts shapes cores sites lengths which", checks.chains),
     "anonymous": (Anonymous, "effects payoff", checks.anonymous),
     "network": (Network, "arrays labels exponent owners", checks.network),
     "mixed": (Mixed, "parts which", checks.mixed),

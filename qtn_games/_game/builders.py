@@ -13,9 +13,9 @@ from .._contraction.interface import exact_offset
 from .._contraction.table import Table
 from .._errors import GameError
 from .._limits import require_memory
-from .._support import Array, whole_number
+from .._support import Array, distinct, whole_number
 from .game import Game
-from .inputs import as_list, as_payoffs, brief, distinct, require_fit
+from .inputs import as_list, as_payoffs, brief, require_fit
 from .povms import as_povm, effects_of
 from .rewards import find_dims, shared_structure
 from .states import Strategies, read_profile

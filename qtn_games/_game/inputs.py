@@ -193,10 +193,3 @@ def brief(items: Sequence[Any]) -> str:
     """Show a list, or the ends of a long one."""
     shown = [*items[:4], "…", *items[-2:]] if len(items) > 12 else items
     return f"[{', '.join(map(str, shown))}]"
-
-
-def distinct(values: Sequence[Any]) -> tuple[Array, Array]:
-    """Return where each distinct object first appears, and which of them each value is."""
-    number: dict[int, int] = {}
-    which = np.array([number.setdefault(id(value), len(number)) for value in values], np.int64)
-    return np.unique(which, return_index=True)[1], which

@@ -18,7 +18,8 @@ from .._contraction.sparse import Sparse
 from .._contraction.table import Table
 from .._errors import GameError
 from .._limits import require_memory
-from .inputs import as_dims, as_hermitian, distinct, is_network, require_fit
+from .._support import distinct
+from .inputs import as_dims, as_hermitian, is_network, require_fit
 from .networks import QuimbOperator, require_hermitian
 
 

@@ -123,12 +123,16 @@ class Stages:
             cheap = self.newton_is_cheap(start) and not self.survey.common
             end = self.finish(start, patience=2) if cheap else None
             yield from [end] if end else []
-            return
-        # At a random profile an overlap is nearly 0, and so are its regrets.
-        payoff, regret, spread = regrets(self.problem.game.layout, start.x, start.h)
-        slack = self.problem.tol * (np.abs(payoff) + spread) + self.survey.level_noise
-        if not self.survey.common or (start.h.any() and np.all(regret <= slack)):
+        elif not self._only_small(start) and (start.h.any() or not self.survey.common):
             yield start
+
+    def _only_small(self, point: Iterate) -> bool:
+        """Say whether the regrets are small only because a common payoff is, as an overlap's is."""
+        if not self.survey.common:
+            return False
+        payoff, regret, spread = regrets(self.problem.game.layout, point.x, point.h)
+        slack = max(self.problem.tol, 1e-3) * (np.abs(payoff) + spread) + self.survey.level_noise
+        return bool(np.any(regret > slack))
 
     def newton_is_cheap(self, point: Iterate) -> bool:
         """Say whether a Newton step from `point` takes no more than milliseconds."""
@@ -139,13 +143,11 @@ class Stages:
         """Pass on `points` until they stall, trying Newton now and then once the gap is `near`."""
         system = self.system.closed
         next_try = 64 if system.sparse else 8 + system.size // 8
-        lowest, lowest_at, first_certified, size = math.inf, 0, None, 0.0
+        lowest, lowest_at, first_certified = math.inf, 0, None
         for k, point in enumerate(points, 1):
             relative = self.problem.relative_regrets(point)
-            # An overlap that is still climbing out of 1e-100 has small regrets, and is no answer.
-            previous, size = size, np.abs(point.h).max()
             gap = relative.max()
-            certified = gap <= self.problem.tol and size <= 2 * previous
+            certified = gap <= self.problem.tol and not self._only_small(point)
             yield point._replace(provisional=True)
             # Regret is the square of a pure strategy's error, so go on past the tolerance.
             if certified and self.newton_is_cheap(point):
