@@ -45,7 +45,7 @@ class Anonymous(Contraction):
     def sweep(self, x: Array) -> None:
         """Walk the tree from left to right, so that each count is built once on each level."""
         states = x.reshape(len(self.layout), -1)
-        d = int(self.layout.dims[0])
+        d, noise = int(self.layout.dims[0]), self.survey.level_noise[0]
 
         def count(first: int, stop: int) -> Array:
             if stop - first == 1:
@@ -55,7 +55,7 @@ class Anonymous(Contraction):
 
         def visit(first: int, stop: int, payoff: Array) -> None:
             if stop - first == 1:
-                respond(-payoff[:, 0] @ self.effects, d, states[first])
+                respond(-payoff[:, 0] @ self.effects, d, noise, states[first])
                 return
             middle = (first + stop) // 2
             for mine, others in (

@@ -183,17 +183,19 @@ def contract_chains(
 
 @kernel
 def respond_along_chain(
-    cores: Cores, nodes: Array, x: Array, h: Array,
+    cores: Cores, nodes: Array, noise: Array, x: Array, h: Array,
     rights: Array, lefts: Array, field: Array, powers: Array,
 ) -> None:  # fmt: skip
     """Let the owners of one chain respond best in turn, extending L with each new state."""
     _sweep_right(cores, nodes, x, rights, powers)
     _open_ends(lefts, _0, nodes[0, LEFT])
+    power = 0
     for n in range(len(nodes)):
         d, state = np.int64(nodes[n, OWNER_DIM]), np.int64(nodes[n, STATE])
         _step_left(cores, nodes, n, x, lefts, rights, field)
         # A best response needs only the direction of H, so payoffs may lie below 1e-308.
         for k in range(d * d):
             h[k] = -field[k].real if k < nodes[n, WIDTH] else 0.0
-        respond(h[: d * d], d, x[state : state + d * d])
-        _step_left(cores, nodes, n, x, lefts, rights, field)
+        tie = _times_power(noise[n], -power - powers[n])
+        respond(h[: d * d], d, tie, x[state : state + d * d])
+        power += _step_left(cores, nodes, n, x, lefts, rights, field)

@@ -1,10 +1,11 @@
 """Dense rewards, held as real tensors of coefficients: half the size of the complex matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._spectral.basis import joint_coefficients, joint_matrix
+from .._spectral.subspace import Subspace
 from .._support import Array
 from .interface import Contraction
 from .tensors import Tensors
@@ -42,6 +43,10 @@ class Dense(Contraction):
     def hamiltonian(self, x: Array, player: int) -> Array:
         """Read only this player's tensor."""
         return self._tensors.contract(x, player)[0, self.layout.block(player)]
+
+    def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
+        """Leave two axes of each tensor open."""
+        return lambda x: space.restrict(space.restrict(self._tensors.jacobian(x[0])).T).T
 
     def trains(self, player: int) -> list[Train]:
         """Split the tensor without truncation."""

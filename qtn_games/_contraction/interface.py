@@ -72,7 +72,8 @@ class Contraction(ABC):
     def sweep(self, x: Array) -> None:
         """Let the players respond best one after another, in place, in a batch of one profile."""
         for player, d in enumerate(self.layout.dims.tolist()):
-            respond(self.hamiltonian(x, player), d, x[0, self.layout.block(player)])
+            noise = self.survey.level_noise[player]
+            respond(self.hamiltonian(x, player), d, noise, x[0, self.layout.block(player)])
 
     def dependencies(self) -> sp.csr_array | None:
         """Return a sparse matrix that marks (i, j) if H_i depends on ρ_j, or None if all may."""

@@ -45,7 +45,7 @@ class Local(Contraction):
 
     def sweep(self, x: Array) -> None:
         """Contract each player's own terms just before that player responds."""
-        self._terms.sweep(self.layout, x)
+        self._terms.sweep(self.layout, self.survey.level_noise, x)
 
     def dependencies(self) -> sp.csr_array:
         """Return the graph of the terms."""

@@ -54,7 +54,8 @@ class Survey:
         self.noise = EPS * (64 * size + 4 * np.abs(offsets))
         # Where payoffs range over many decades, as overlaps do, a tiny field is still a field.
         typical = spreads.min(0) > 1e-6 * self.scale
-        self.level_noise = np.where(typical | (self.scale <= self.noise), self.noise, 0.0)
+        rounding = (1e-8 * self.noise < self.scale) & (self.scale <= self.noise)
+        self.level_noise = np.where(typical | rounding, self.noise, 0.0)
         self.indifferent = self.weights() == 0
         self.floor = np.where(self.indifferent, self.noise, 8 * EPS * size)
         self.common, self.zero_sum = _relations(payoffs, self.noise)

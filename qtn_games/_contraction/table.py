@@ -1,13 +1,13 @@
 """Payoff tables over the outcomes of local measurements. No reward operator is ever formed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._spectral.basis import diagonal_basis
-from .._spectral.subspace import Span, span_of
+from .._spectral.subspace import Span, Subspace, span_of
 from .._support import Array, starts_of
 from .interface import Contraction, exact_offset
 from .tensors import Tensors
@@ -79,6 +79,11 @@ class Table(Contraction):
         """Name the structure in a few words."""
         kind = "classical" if self.effects is None else "local POVM"
         return f"{kind} tables, {len(self.values)} stored"
+
+    def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
+        """Leave two axes of each table open."""
+        directions = self._measure @ space.embedding[self._read]
+        return lambda x: directions.T @ self._tensors.jacobian(self._measure @ x[0, self._read]) @ directions
 
     def table(self, player: int) -> Array:
         """Return the player's payoffs, exactly as they were given."""

@@ -8,6 +8,7 @@ import math
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numba
 import numpy as np
@@ -37,6 +38,8 @@ class Tensors:
 
     def __init__(self, values: Array, which: Array, shape: Sequence[int], starts: Array) -> None:
         n, entries, owners = len(shape), math.prod(shape), np.flatnonzero(which >= 0)
+        self._which, self._shape = which, list(shape)
+        self._blocks = [slice(s, s + m) for s, m in zip(starts.tolist(), shape, strict=True)]
         self._values, self._halved = values, entries > _SMALL and n > 1
         if self._halved:
             cut = min(range(1, n), key=lambda c: abs(math.log(math.prod(shape[:c]) ** 2 / entries)))
@@ -72,12 +75,41 @@ class Tensors:
             run(jobs)
             return h
         # Our own threads: BLAS reads a matrix-vector product at about one core's bandwidth.
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = [pool.submit(run, jobs[k::threads].copy()) for k in range(1, threads)]
-            run(jobs[::threads].copy())
-            for other in others:
-                other.result()
+        pool = _pool(os.getpid())
+        others = [pool.submit(run, jobs[k::threads].copy()) for k in range(1, threads)]
+        run(jobs[::threads].copy())
+        for other in others:
+            other.result()
         return h
+
+    def jacobian(self, x: Array) -> Array:
+        """Return ∂h/∂x at one profile, in about three reads of each player's tensor."""
+        vectors, shape = [x[block] for block in self._blocks], self._shape
+        # The Kronecker products of the vectors in front of each axis, and of those behind it.
+        before, after = [np.ones(1)], [np.ones(1)]
+        for first, last in zip(vectors[:-1], vectors[:0:-1], strict=True):
+            before.append(np.outer(before[-1], first).ravel())
+            after.insert(0, np.outer(last, after[0]).ravel())
+        result = np.zeros((len(x), len(x)))
+        for i in np.flatnonzero(self._which >= 0).tolist():
+            rest = self._values[self._which[i]]
+            front = rest.reshape(-1, len(after[i])) @ after[i]
+            for j in reversed(range(i)):
+                block = before[j] @ front.reshape(len(before[j]), -1)
+                result[self._blocks[i], self._blocks[j]] = -block.reshape(shape[j], shape[i]).T
+                front = vectors[j] @ front.reshape(-1, shape[j], shape[i])
+            rest = before[i] @ rest.reshape(len(before[i]), -1)
+            for j in range(i + 1, len(shape)):
+                rest = rest.reshape(shape[i], shape[j], -1)
+                result[self._blocks[i], self._blocks[j]] = -(rest @ after[j])
+                rest = vectors[j] @ rest
+        return result
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "qtn_games")
 
 
 def _most_threads() -> int:
@@ -88,16 +120,7 @@ def _most_threads() -> int:
 
 @inline
 def _matrix_times(matrix: Array, vector: Array, out: Array) -> None:
-    """Compute `matrix` @ `vector`, four rows at a time to keep several loads in flight."""
-    whole = len(matrix) // 4 * 4
-    for a in range(0, whole, 4):
-        r0, r1, r2, r3 = matrix[a], matrix[a + 1], matrix[a + 2], matrix[a + 3]
-        t0 = t1 = t2 = t3 = 0.0
-        for b in range(len(r0)):
-            t0, t1 = t0 + r0[b] * vector[b], t1 + r1[b] * vector[b]
-            t2, t3 = t2 + r2[b] * vector[b], t3 + r3[b] * vector[b]
-        out[a], out[a + 1], out[a + 2], out[a + 3] = t0, t1, t2, t3
-    for a in range(whole, len(matrix)):
+    for a in range(len(matrix)):
         total = 0.0
         for b in range(matrix.shape[1]):
             total += matrix[a, b] * vector[b]
@@ -106,18 +129,12 @@ def _matrix_times(matrix: Array, vector: Array, out: Array) -> None:
 
 @inline
 def _times_matrix(vector: Array, matrix: Array, out: Array) -> None:
-    """Compute `vector` @ `matrix`, four rows at a time."""
-    whole = len(matrix) // 4 * 4
     for b in range(matrix.shape[1]):
         out[b] = 0.0
-    for a in range(0, whole, 4):
-        r0, r1, r2, r3 = matrix[a], matrix[a + 1], matrix[a + 2], matrix[a + 3]
-        v0, v1, v2, v3 = vector[a], vector[a + 1], vector[a + 2], vector[a + 3]
-        for b in range(len(r0)):
-            out[b] += v0 * r0[b] + v1 * r1[b] + v2 * r2[b] + v3 * r3[b]
-    for a in range(whole, len(matrix)):
+    for a in range(len(matrix)):
+        factor = vector[a]
         for b in range(matrix.shape[1]):
-            out[b] += vector[a] * matrix[a, b]
+            out[b] += factor * matrix[a, b]
 
 
 @kernel

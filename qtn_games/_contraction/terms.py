@@ -65,11 +65,11 @@ class Terms:
         contract_terms(self.values, terms, self.axes, x, h, np.empty((2, self._room), x.dtype))
         return h
 
-    def sweep(self, layout: Layout, x: Array) -> None:
+    def sweep(self, layout: Layout, noise: Array, x: Array) -> None:
         """Let the players respond best in turn; `x` is a batch of one packed profile."""
         scratch = np.zeros_like(x), np.empty((2, self._room))
         arrays = self.values, self.table, self.axes, self._first, layout.dims, layout.starts
-        _sweep(*arrays, x, *scratch)
+        _sweep(*arrays, noise, x, *scratch)
 
 
 @inline
@@ -126,6 +126,7 @@ def _sweep(
     first: Array,
     dims: Array,
     starts: Array,
+    noise: Array,
     x: Array,
     h: Array,
     room: Array,
@@ -133,4 +134,4 @@ def _sweep(
     for i in range(len(dims)):
         contract_terms(values, terms[first[i] : first[i + 1]], axes, x, h, room)
         start, stop = starts[i], starts[i] + dims[i] ** 2
-        respond(h[0, start:stop], dims[i], x[0, start:stop])
+        respond(h[0, start:stop], dims[i], noise[i], x[0, start:stop])

@@ -266,23 +266,25 @@ def _verdict(out: Array, tol: float, floor: Array, scale: Array, verdict: Array)
 
 
 @kernel
-def respond(h: Array, d: int, x: Array) -> None:
-    """Replace one player's packed state `x` by a best response to `h`, unless it is one."""
-    energy = 0.0
-    for k in range(1, d * d):
-        energy += x[k] * h[k]
+def respond(h: Array, d: int, noise: float, x: Array) -> None:
+    """Replace one player's packed state `x` by a best response to `h`.
+
+    Levels within `noise` are tied. Among tied levels a player who cannot gain stays, so that an
+    equilibrium is a fixed point.
+    """
     if d == 2:
         field = _length(h[1], h[2], h[3])
-        if field > 0:
+        if 2 * field > noise:
             for k in range(1, 4):
                 x[k] = -h[k] / field
         return
     levels, vectors = _eigensystem(h, d, True)
-    weights = _boltzmann(levels, 0.0, 0.0, _TIE)
-    best, tied = 0.0, False
+    weights = _boltzmann(levels, 0.0, noise, _TIE)
+    gain, size, tied = 0.0, 0.0, False
+    for k in range(1, d * d):
+        gain += x[k] * h[k]
     for n in range(d):
-        best += weights[n] * levels[n]
+        gain, size = gain - weights[n] * levels[n], max(size, abs(levels[n]))
         tied = tied or 0 < weights[n] < 1
-    # Among tied levels a player who cannot gain stays, so that an equilibrium is a fixed point.
-    if not tied or energy - best > _ROUNDING * abs(best):
+    if not tied or gain > max(noise, _TIE * size):
         _pack_mixture(weights, vectors, x)

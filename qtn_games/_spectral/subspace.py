@@ -50,7 +50,8 @@ class Subspace:
         self.size = int(self.starts[-1])
         #: The player of each direction.
         self.owners = np.repeat(np.arange(len(layout)), self.ranks)
-        embedding = self._embedding()
+        #: The directions, as the columns of a sparse matrix.
+        self.embedding = embedding = self._embedding()
         small = layout.size * self.size <= 2**14
         self._lift = embedding.toarray() if small else embedding
         self._restrict = self._lift.T if small else embedding.T.tocsr()
