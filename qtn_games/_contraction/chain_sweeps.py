@@ -110,7 +110,9 @@ def _sweep_right(cores: Cores, nodes: Array, x: Array, rights: Array, powers: Ar
                 else:
                     total = 0.0
                     for k in range(width):
-                        total += _line(cores, rows + a, rights, old + lane * right, k) * x[state + k]
+                        total += (
+                            _line(cores, rows + a, rights, old + lane * right, k) * x[state + k]
+                        )
                 rights[new + lane * left + a] = total
                 size += abs(total.real) + abs(total.imag)
         powers[n] = power

@@ -106,7 +106,13 @@ class Chains(Contraction):
         """Reuse the environments when all players share the chain."""
         if len(self.lengths) > 1:
             return super().sweep(x)
-        arrays = self._lines, self._nodes, self.survey.level_noise[self.sites], x[0], np.empty(self._room[-1])
+        arrays = (
+            self._lines,
+            self._nodes,
+            self.survey.level_noise[self.sites],
+            x[0],
+            np.empty(self._room[-1]),
+        )
         respond_along_chain(*arrays, *self._scratch(self.values.dtype))
         return None
 

@@ -83,7 +83,9 @@ class Table(Contraction):
     def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
         """Leave two axes of each table open."""
         directions = self._measure @ space.embedding[self._read]
-        return lambda x: directions.T @ self._tensors.jacobian(self._measure @ x[0, self._read]) @ directions
+        return lambda x: (
+            directions.T @ self._tensors.jacobian(self._measure @ x[0, self._read]) @ directions
+        )
 
     def table(self, player: int) -> Array:
         """Return the player's payoffs, exactly as they were given."""

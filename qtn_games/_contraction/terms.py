@@ -88,7 +88,9 @@ def kronecker(axes: Array, first: int, last: int, x: Array, out: Array) -> np.ui
 
 
 @kernel
-def contract_terms(values: Array, terms: Array, axes: Array, xs: Array, hs: Array, room: Array) -> None:
+def contract_terms(
+    values: Array, terms: Array, axes: Array, xs: Array, hs: Array, room: Array
+) -> None:
     """Add the terms to the Hamiltonians `hs`, with two rows of `room` as scratch."""
     u, v = room[0], room[1]
     for row in range(len(xs)):

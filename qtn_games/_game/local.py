@@ -235,4 +235,7 @@ def _diagonal_coefficients(diagonals: Array, dims: tuple[int, ...]) -> tuple[Arr
     tensor = (diagonals - constants[:, None]).reshape(len(diagonals), *dims)
     for _ in dims:
         tensor = diagonal_coefficients(np.moveaxis(tensor, 1, -1))
-    return tensor.reshape(len(diagonals), -1), constants
+    values = tensor.reshape(len(diagonals), -1)
+    constants += values[:, 0]
+    values[:, 0] = 0
+    return values, constants

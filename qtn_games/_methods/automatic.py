@@ -90,12 +90,11 @@ class Stages:
 
     def paths(self, system: System, restarts: int) -> Iterator[Iterate]:
         """Follow the logit path. If it stalls, tilt it by random priors, which undo branching."""
-        most_steps = 1000 + 200 * len(system.layout)
         for attempt in range(1 + restarts if system.affordable else 0):
             self.problem.note_stage("LogitPath" + " (tilted)" * (attempt > 0))
             prior = self.problem.rng.standard_normal(system.size) if attempt else None
             prior = None if prior is None else prior / system.dims
-            yield from islice(follow(system, prior=prior), 1, most_steps)
+            yield from islice(follow(system, prior=prior), 1, None)
 
     def finish(self, point: Iterate, patience: int) -> Iterate | None:
         """Return the end of Newton steps from `point`, if they are affordable and certify."""

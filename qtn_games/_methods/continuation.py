@@ -33,10 +33,13 @@ class CurvePoint(NamedTuple):
 
 
 class Curve:
-    """The branch that starts at β = 0, followed through turning points and bifurcations."""
+    """The branch that starts at β = 0, followed through turning points and bifurcations.
 
-    def __init__(self, system: System, prior: Array | None = None) -> None:
-        self._system = system
+    `care` divides the limits on each step, and multiplies the patience.
+    """
+
+    def __init__(self, system: System, prior: Array | None = None, care: float = 1) -> None:
+        self._system, self._care = system, care
         self._prior = np.zeros(system.size) if prior is None else prior
         self.turning_points = self.bifurcations = 0
 
@@ -47,9 +50,10 @@ class Curve:
         tangent = np.append(-point.field, 1.0)
         tangent /= np.linalg.norm(tangent)
         step, orientation, growth = 0.3 / tangent[-1], 1.0, 2.0
-        while (
-            0 <= point.beta < min(last_beta, _LARGEST_BETA) and not self._system.problem.expired()
-        ):
+        # A step that jumps to a closed loop of logit equilibria would circle for ever.
+        patience = self._care * (200 + 50 * len(self._system.layout))
+        record, record_at, steps = 0.0, 0, 0
+        while point.beta < min(last_beta, _LARGEST_BETA) and not self._system.problem.expired():
             landing = point.beta + step * tangent[-1] >= last_beta
             length = (last_beta - point.beta) / tangent[-1] if landing else step
             tiny = length < 1e-4 + 1e-9 * point.beta
@@ -65,9 +69,13 @@ class Curve:
             self.bifurcations += found[2] != orientation
             self.turning_points += bool(found[1][-1] * tangent[-1] < 0)
             point, tangent, orientation, strain = found
-            step, growth = length * min(growth, 0.7 / max(strain, 1e-3)), 2.0
-            if point.beta >= 0:
-                yield point
+            step, growth = length * min(growth, 0.7 / max(self._care * strain, 1e-3)), 2.0
+            steps += 1
+            if point.beta > 1.01 * record:
+                record, record_at = point.beta, steps
+            if point.beta < 0 or steps > 2 * record_at + patience:
+                return
+            yield point
 
     def _advance(
         self, start: CurvePoint, tangent: Array, step: float, beta: float | None

@@ -1,7 +1,7 @@
 """The curve of MEFPIA's fixed points, followed from infinite temperature to a Nash equilibrium."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,8 @@ class LogitPath(Method):
     These are MEFPIA's fixed points. Iteration falls off their curve where it turns unstable, but
     continuation does not, so this method also reaches equilibria that no dynamics find. The
     history is the curve, along which T may rise for a while. Newton steps finish it, as a last
-    entry at T = 0. The curve always starts at I/d, so `initial` has no effect.
+    entry at T = 0. If a step loses the curve, it is followed again with shorter steps. It
+    always starts at I/d, so `initial` has no effect.
 
     Parameters
     ----------
@@ -59,8 +60,10 @@ class LogitPath(Method):
                 f"LogitPath would factorise matrices of {system.size:,} unknowns, which is too "
                 "large for this game's structure. Use solve(game) with no method, or BestResponse."
             )
-        problem.note_stage("LogitPath")
-        yield from follow(system, self.temperature or 0.0, reach=0.1)
+        for care in 1, 4, 16:
+            problem.note_stage("LogitPath" + " (shorter steps)" * (care > 1))
+            if (yield from follow(system, self.temperature or 0.0, reach=0.1, care=care)):
+                return
 
     def __post_init__(self) -> None:
         if self.temperature is not None:
@@ -68,9 +71,13 @@ class LogitPath(Method):
 
 
 def follow(
-    system: System, temperature: float = 0.0, reach: float = math.inf, prior: Array | None = None
-) -> Iterator[Iterate]:
-    """Yield the logit curve down to `temperature`.
+    system: System,
+    temperature: float = 0.0,
+    reach: float = math.inf,
+    prior: Array | None = None,
+    care: float = 1,
+) -> Generator[Iterate, None, bool]:
+    """Yield the logit curve down to `temperature`, and return whether it got there.
 
     At 0, each time that β has doubled, try to finish at an equilibrium within `reach` of the curve.
     """
@@ -78,8 +85,8 @@ def follow(
     if not system.size:  # nobody has a choice
         start = problem.at(problem.game.layout.maximally_mixed(), math.inf)
         yield from (start, start._replace(temperature=temperature))
-        return
-    curve, next_try = Curve(system, prior), 4.0
+        return True
+    curve, next_try = Curve(system, prior, care), 4.0
     last_beta = unit / temperature if temperature else math.inf
     for u in curve.points(last_beta):
         problem.stats.update(
@@ -91,7 +98,7 @@ def follow(
         if u.beta >= last_beta:
             problem.stats["stopped_at_temperature"] = temperature
             yield point._replace(temperature=temperature)
-            return
+            return True
         yield point._replace(provisional=True)
         if temperature:
             continue
@@ -103,7 +110,8 @@ def follow(
             if near and problem.certifies(end):
                 problem.note_stage("Newton")
                 yield end
-                return
+                return True
         if certified:
             yield point
-            return
+            return True
+    return False

@@ -131,7 +131,8 @@ class Result:
         return Summary(f"Result: {self._verdict()}", facts, header, shown_rows(len(purities), row))
 
     def _payoff(self, player: int, digits: int) -> str:
-        noise = 1e-14 * np.abs(self.history.payoffs[:, player]).max()
+        scale = self.tolerances[player] / max(self.stats["tol"], 1e-9)
+        noise = 1e-14 * scale if self.converged else 0
         return f"{self.payoffs[player] if abs(self.payoffs[player]) > noise else 0:.{digits}g}"
 
     def _plays(self, player: int) -> list[str]:

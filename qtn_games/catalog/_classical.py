@@ -76,6 +76,7 @@ def rock_paper_scissors(win: float = 1, loss: float = -1) -> Game:
     -------
     Game
     """
+    win, loss = real_number(win, "win"), real_number(loss, "loss")
     table = np.array([[0, loss, win], [win, 0, loss], [loss, win, 0]])
     return _two_players([table, table.T], ["rock", "paper", "scissors"], "Rock-paper-scissors")
 

@@ -28,7 +28,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (4.8, 3.4), **options: Any
 
 def legend(ax: Axes, **options: Any) -> None:
     """List the lines that were given a label, verbatim."""
-    lines = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
+    lines = [line for line in ax.lines if not str(line.get_label() or "_child").startswith("_child")]
     if lines:
         box = ax.legend(lines, [" "] * len(lines), fontsize="small", framealpha=0.85, **options)
         for text, line in zip(box.get_texts(), lines, strict=True):

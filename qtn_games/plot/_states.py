@@ -56,6 +56,8 @@ def bloch(
     sphere = qutip.Bloch(fig=ax.figure, axes=ax)
     sphere.font_size, sphere.frame_alpha, sphere.sphere_alpha = 12, 0.12, 0.08
     sphere.render()
+    for line in ax.lines:
+        line.set_label(None)  # or QuTiP's X, Y and Z would be in the legend
     ax.set_title(title)
     path = source.history._profiles if isinstance(source, Result) else x[:0]
     for n, i in enumerate(chosen):

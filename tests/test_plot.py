@@ -1,0 +1,95 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import qutip
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import qtn_games as qg
+
+NAMES = [r"$\broken{$", "_Bob"]
+GAME = qg.classical_game(
+    [[[3, 0], [5, 1]], [[3, 5], [0, 1]]], player_names=NAMES, action_names=[NAMES] * 2
+)
+
+
+@pytest.fixture(autouse=True)
+def no_display():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def legend_of(ax):
+    ax.figure.savefig(io.BytesIO())
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_convergence_shows_the_mean_and_a_band():
+    runs = qg.solve_many(GAME, qg.MMWU(), starts=3, seed=0, tol=0, max_iterations=9)
+    ax = Figure().subplots()
+    assert qg.plot.convergence({NAMES[0]: runs, NAMES[1]: runs[0]}, ax=ax) is ax
+    assert_allclose(
+        ax.lines[0].get_ydata(), np.mean([run.history.nash_gap for run in runs], axis=0)
+    )
+    assert len(ax.collections) == 1 and legend_of(ax) == NAMES
+    ax = qg.plot.convergence(runs[0], "relative_error", reference=2)
+    assert_allclose(ax.lines[0].get_ydata(), abs(runs[0].history.payoffs[:, 0] - 2) / 2)
+
+
+def test_bloch_trajectories_lie_where_qutip_draws_states():
+    result = qg.solve(qg.catalog.mini_experiment_2(), qg.MEFPIA(), seed=0, store_strategies=True)
+    ax = Figure().add_subplot(projection="3d", title="kept")
+    assert qg.plot.bloch(result, ax=ax) is ax and ax.get_title() == "kept"
+    (line,) = (line for line in ax.lines if line.get_label() == "player 1")
+    states = [profile[1] for profile in result.history.strategies]
+    x, y, z = qutip.expect([qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()], states)
+    assert_allclose(line.get_data_3d(), [y, -x, z], atol=1e-12)
+    assert legend_of(ax) == ["player 0", "player 1", "start", "end"]
+
+
+def test_names_stay_plain_text():
+    result = qg.solve(GAME, qg.LogitPath())
+    for ax in (
+        qg.plot.bloch(result),
+        qg.plot.logit_path(result),
+        qg.plot.sweep(qg.sweep(lambda _: GAME, NAMES)),
+    ):
+        assert legend_of(ax) == NAMES
+    ax = qg.plot.matrix(result)
+    ax.figure.savefig(io.BytesIO())
+    assert ax.get_title() == NAMES[0]
+
+
+def test_profile():
+    result = qg.solve(qg.catalog.random_ring(12, "potential"))
+    want = qutip.expect(qutip.sigmay(), list(result.strategies))
+    assert_allclose(qg.plot.profile(result, qutip.sigmay()).lines[0].get_ydata(), want)
+    assert_allclose(
+        qg.plot.profile(result, shape=(3, 4)).images[0].get_array().ravel(), result.payoffs
+    )
+
+
+def test_sweep_leaves_a_gap_for_a_failed_point():
+    with pytest.warns(qg.ConvergenceWarning):
+        results = qg.sweep(lambda n: qg.catalog.volunteer(n), [9, 0, 3])
+    assert_allclose(qg.plot.sweep(results).lines[0].get_xydata(), [[0, np.nan], [3, 1], [9, 1]])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda result: qg.plot.bloch(result), "plot.matrix"),
+        (lambda result: qg.plot.matrix(result, 2), "players from 0 to 1"),
+        (lambda result: qg.plot.convergence(result, "relative_error"), "undefined"),
+        (lambda result: qg.plot.convergence([]), "no results"),
+        (lambda result: qg.plot.logit_path(result), "LogitPath"),
+        (lambda result: qg.plot.profile(result, shape=(2, 2)), "shape"),
+        (lambda result: qg.plot.sweep([result]), "qg.sweep"),
+    ],
+)
+def test_refused(call, message):
+    with pytest.raises(qg.GameError, match=message):
+        call(qg.solve(qg.classical_game(np.zeros((2, 3, 3)))))
