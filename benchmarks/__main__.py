@@ -32,9 +32,8 @@ def main(names):
     libraries = ", ".join(
         f"{n} {version(n)}" for n in ("numpy", "scipy", "numba", "qutip", "quimb")
     )
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}\n"
-    )
+    machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    print(f"{machine}, {libraries}\n")
     print("| work | against | ours | theirs | result | target | met |")
     print("|---|---|---|---|---|---|---|")
     for name in names or GROUPS:

@@ -47,15 +47,26 @@ def numpy_sweep(w, rho):
     return -((left[:, :, None] * right[:, None, :]).reshape(n, 1, 25) @ flat).reshape(n, 2, 2)
 
 
+def full_chain(n):
+    """Bond 5, with a random Hermitian matrix in every block. The payoff stays of order 1."""
+    blocks = np.random.default_rng(0).normal(size=(n, 5, 5, 2, 4)).view(complex) / 100
+    w = blocks + blocks.conj().swapaxes(3, 4) + np.eye(2) / 5
+    return w, qtn.MatrixProductOperator([w[0, 0], *w[1:-1], w[-1, :, 4]])
+
+
 def shared_mpo():
-    for ladder, form in (False, "Pauli"), (True, "σ±"):
-        w, mpo = spin_chain(1000, ladder)
+    chains = {
+        "XXZ in Pauli matrices": spin_chain(1000, ladder=False),
+        "XXZ in σ±": spin_chain(1000, ladder=True),
+        "every block random": full_chain(1000),
+    }
+    for form, (w, mpo) in chains.items():
         game = qg.common_game(mpo)
         start = qg.random_strategies(game, seed=0)
         rho = stacked(start)
         theirs, after = best_time(lambda: numpy_gibbs(numpy_sweep(w, rho), 1.0), 50)  # noqa: B023
         assert_allclose(stacked(mefpia(game, start, 1).strategies), after, atol=1e-10)
-        work = f"MEFPIA iteration, 1,000-qubit bond-5 shared MPO, {form} form"
+        work = f"MEFPIA iteration, 1,000-qubit bond-5 shared MPO, {form}"
         yield speed_up(
             work, "NumPy sweep, batched `eigh`", iteration_time(game, 300, 10), theirs, 25
         )

@@ -51,7 +51,7 @@ def test_mini_experiment_3():
 def test_mmwu_heads_for_the_better_equilibria_of_mini_experiment_3():
     options = {"starts": 10, "seed": 0, "tol": 0, "max_iterations": 10_000}
     runs = qg.solve_many(catalog.mini_experiment_3(), qg.MMWU(0.01), **options)
-    assert np.all(abs(runs.payoffs - 2.5) < abs(runs.payoffs - 2.25))
+    assert_allclose(runs.payoffs, 2.5, atol=0.05)  # it nears them slowly, but far from 2.25
 
 
 @pytest.mark.parametrize("rotated", [False, True])

@@ -5,9 +5,10 @@ With core W_n[a, b, k], the packed state x_n of its site and T_n = Σ_k W_n[:, :
     R_{n-1} = T_n R_n,     L_{n+1} = L_n T_n,     h_n[k] = −L_n W_n[:, :, k] R_n.
 
 One sweep stores every R, and the sweep back reads off every h. Only the blocks (a, b) of a core
-that are not zero are visited, along *lines*: its rows for R, and its columns for L. A cyclic MPO carries one *lane* of environments for each
-value of its closing bond. Environments keep a separate power of two, so that no length of chain
-overflows or underflows them.
+that are not zero are visited, along *lines*: its rows for R, and its columns for L. That way every
+sum stays in registers. A cyclic MPO carries one *lane* of environments for each value of its
+closing bond. Environments keep a separate power of two, so that no length of chain overflows or
+underflows them.
 """
 
 import math

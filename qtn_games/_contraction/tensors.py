@@ -144,7 +144,7 @@ def _contract(
 ) -> None:  # fmt: skip
     far, rest, n_rows = room[2], room[3], 1
     for k in range(cut):
-        n_rows *= np.int64(all_axes[k, 1])
+        n_rows *= numba.int64(all_axes[k, 1])
     for job in jobs:
         matrix, right = values[job // 2].reshape(n_rows, -1), job % 2
         first, last = (0, cut) if right else (cut, len(all_axes))

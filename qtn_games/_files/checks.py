@@ -86,7 +86,7 @@ def chains(dims: Array, values: Array, *fields: Array) -> None:
     indices(counts, 0, len(blocks) + 1, len(shapes))
     _numbers(blocks, counts.sum(), 2, kinds=(np.uint32,))
     _require(blocks < shapes[:, ::2].repeat(counts, axis=0))
-    _numbers(values, counts @ shapes[:, 1], kinds=(float, complex))
+    _numbers(values, int(counts @ shapes[:, 1]), kinds=(float, complex))
     left, width, right = shapes[cores].T
     bounds, following = starts_of(lengths), np.arange(1, len(sites) + 1)
     following[bounds[1:] - 1] = bounds[:-1]

@@ -13,7 +13,7 @@ import numpy as np
 from .._spectral.maps import regrets
 from .._support import Array
 from .base import Iterate, Method, Problem
-from .best_response import BestResponse
+from .best_response import accelerated_sweeps
 from .extragradient import extragradient
 from .logit_path import follow
 from .newton import newton
@@ -77,9 +77,10 @@ class Stages:
     def best_responses(self, start: Iterate) -> Iterator[Iterate]:
         """Sweep for as long as the regrets keep falling, which in a common game they must."""
         self.problem.note_stage("BestResponse")
-        patience = 2000 if self.survey.common else 10 + min(len(self.problem.game.layout), 300)
-        sweeps = islice(BestResponse().iterate(self.problem, start.x), 1, None)
-        yield from self._descend(sweeps, patience, near=1e-4)
+        patience: float = 10 + min(len(self.problem.game.layout), 300)
+        if self.survey.common:
+            patience = 2000 if self.newton_is_cheap(start) else math.inf
+        yield from self._descend(accelerated_sweeps(self.problem, start.x), patience, near=1e-4)
 
     def extragradient(self, start: Iterate, most: int | None = None) -> Iterator[Iterate]:
         """Take extragradient steps for as long as the regrets keep falling."""
@@ -138,10 +139,13 @@ class Stages:
         system = self.system_at(point).closed
         return system.size <= (_CHEAP_SPARSE if system.sparse else _CHEAP_DENSE)
 
-    def _descend(self, points: Iterator[Iterate], patience: int, near: float) -> Iterator[Iterate]:
+    def _descend(
+        self, points: Iterator[Iterate], patience: float, near: float
+    ) -> Iterator[Iterate]:
         """Pass on `points` until they stall, trying Newton now and then once the gap is `near`."""
         system = self.system.closed
-        next_try = 64 if system.sparse else 8 + system.size // 8
+        # First iterate for about as long as Newton steps would take.
+        next_try = 64 if system.sparse else 8 + system.size // 8 + system.size**3 // 4_000_000
         lowest, lowest_at, first_certified = math.inf, 0, None
         for k, point in enumerate(points, 1):
             relative = self.problem.relative_regrets(point)
@@ -153,7 +157,7 @@ class Stages:
                 yield self.finish(point, patience=0) or point
             elif certified:
                 first_certified = first_certified or k
-                if gap == 0 or k >= 1.5 * first_certified:
+                if gap == 0 or k >= 2 * first_certified:
                     yield point
             elif gap <= near and k >= next_try:
                 next_try, end = 2 * k, self.finish(point, patience=1)

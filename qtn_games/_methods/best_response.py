@@ -3,8 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
+from .._spectral.maps import project
 from .._support import Array
 from .base import Iterate, Method, Problem
+
+# A sweep that moves some coordinate farther than this is cycling or still far from its end.
+_CREEP = 0.3
 
 
 @dataclass(frozen=True)
@@ -21,3 +27,22 @@ class BestResponse(Method):
             yield problem.at(x, 0.0)
             x = x.copy()
             problem.game.sweep(x)
+
+
+def accelerated_sweeps(problem: Problem, x: Array) -> Iterator[Iterate]:
+    """Yield sweeps that start from an extrapolation, once plain ones have slowed to a creep.
+
+    A soft mode, such as a drifting domain wall, would take plain sweeps the square of the time.
+    This is Nesterov's momentum, dropped whenever a sweep pushes against it.
+    """
+    layout = problem.game.layout
+    dims, velocity, run, moved = layout.spread(layout.dims), np.zeros_like(x), 0, np.inf
+    while True:
+        ahead = project(layout, (x + run / (run + 3) * velocity) / dims) if run else x
+        new = ahead.copy()
+        problem.game.sweep(new)
+        velocity, push, x = new - x, new - ahead, new
+        before, moved = moved, np.abs(push).max()
+        creeping = moved < _CREEP and (run > 0 or moved > 0.8 * before)
+        run = run + 1 if creeping and np.sum(push * velocity) > 0 else 0
+        yield problem.at(x, 0.0)

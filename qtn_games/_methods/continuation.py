@@ -43,8 +43,11 @@ class Curve:
         self._prior = np.zeros(system.size) if prior is None else prior
         self.turning_points = self.bifurcations = 0
 
-    def points(self, last_beta: float = math.inf) -> Iterator[CurvePoint]:
-        """Yield points along the curve until it reaches `last_beta`, or cannot be followed."""
+    def points(self, last_beta: float, stride: float) -> Iterator[CurvePoint]:
+        """Yield points along the curve until it reaches `last_beta`, or cannot be followed.
+
+        No step changes β by much more than `stride` · (1 + β).
+        """
         point = self._point(np.append(self._prior, 0.0))
         yield point
         tangent = np.append(-point.field, 1.0)
@@ -54,6 +57,7 @@ class Curve:
         patience = self._care * (200 + 50 * len(self._system.layout))
         record, record_at, steps = 0.0, 0, 0
         while point.beta < min(last_beta, _LARGEST_BETA) and not self._system.problem.expired():
+            step = min(step, stride * (1 + point.beta) / max(abs(tangent[-1]), 1e-300))
             landing = point.beta + step * tangent[-1] >= last_beta
             length = (last_beta - point.beta) / tangent[-1] if landing else step
             tiny = length < 1e-4 + 1e-9 * point.beta

@@ -62,7 +62,7 @@ class LogitPath(Method):
             )
         for care in 1, 4, 16:
             problem.note_stage("LogitPath" + " (shorter steps)" * (care > 1))
-            if (yield from follow(system, self.temperature or 0.0, reach=0.1, care=care)):
+            if (yield from follow(system, self.temperature or 0.0, faithful=True, care=care)):
                 return
 
     def __post_init__(self) -> None:
@@ -73,22 +73,24 @@ class LogitPath(Method):
 def follow(
     system: System,
     temperature: float = 0.0,
-    reach: float = math.inf,
+    faithful: bool = False,
     prior: Array | None = None,
     care: float = 1,
 ) -> Generator[Iterate, None, bool]:
     """Yield the logit curve down to `temperature`, and return whether it got there.
 
-    At 0, each time that β has doubled, try to finish at an equilibrium within `reach` of the curve.
+    At 0, each time that β has doubled, try to finish by Newton steps. A `faithful` run takes
+    enough points to draw the curve, and accepts only an equilibrium close to it.
     """
     problem, unit = system.problem, float(system.units.max()) or 1.0
     if not system.size:  # nobody has a choice
         start = problem.at(problem.game.layout.maximally_mixed(), math.inf)
         yield from (start, start._replace(temperature=temperature))
         return True
-    curve, next_try = Curve(system, prior, care), 4.0
+    curve = Curve(system, prior, care)
+    next_try, stride, reach = (32.0, 0.25, 0.1) if faithful else (4.0, 4.0, math.inf)
     last_beta = unit / temperature if temperature else math.inf
-    for u in curve.points(last_beta):
+    for u in curve.points(last_beta, stride):
         problem.stats.update(
             unknowns=system.size,
             turning_points=curve.turning_points,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from .._display import plain
 from .._errors import GameError
@@ -28,11 +29,18 @@ def axes(ax: Axes | None, size: tuple[float, float] = (4.8, 3.4), **options: Any
 
 def legend(ax: Axes, **options: Any) -> None:
     """List the lines that were given a label, verbatim."""
-    lines = [line for line in ax.lines if not str(line.get_label() or "_child").startswith("_child")]
+    lines = [
+        line for line in ax.lines if not str(line.get_label() or "_child").startswith("_child")
+    ]
     if lines:
         box = ax.legend(lines, [" "] * len(lines), fontsize="small", framealpha=0.85, **options)
         for text, line in zip(box.get_texts(), lines, strict=True):
             text.set(text=plain(str(line.get_label())), **VERBATIM)
+
+
+def whole_ticks() -> MaxNLocator:
+    """Return ticks for an axis that counts."""
+    return MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
 
 
 def player_name(source: Any, player: int) -> str:

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from .._display import plain
 from .._errors import GameError
 from .._solve.result import Result, Results
 from .._support import EPS, Array
-from ._common import VERBATIM, axes, chosen_players, finished, legend, player_name
+from ._common import VERBATIM, axes, chosen_players, finished, legend, player_name, whole_ticks
 
 _DASHES = "-", "--", "-.", ":"
 
@@ -64,7 +63,7 @@ def convergence(
             )
     ax.set(xlabel="iteration", ylabel="Nash gap" if metric == "nash_gap" else "relative error")
     ax.set_yscale("log")
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.xaxis.set_major_locator(whole_ticks())
     legend(ax)
     return ax
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import qutip
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from .._display import plain
 from .._errors import GameError
@@ -16,7 +15,7 @@ from .._game.states import read_profile
 from .._solve.result import Result
 from .._spectral.basis import coefficients
 from .._support import Array
-from ._common import VERBATIM, axes, chosen_players, finished, legend, player_name
+from ._common import VERBATIM, axes, chosen_players, finished, legend, player_name, whole_ticks
 
 # A qubit's packed coordinates are (1, z, x, y).
 _XYZ = np.array([2, 3, 1])
@@ -109,7 +108,7 @@ def matrix(source: Any, player: int = 0, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(-0.5, len(rho) - 0.5), ylim=(len(rho) - 0.5, -0.5), aspect="equal")
     names = getattr(source, "action_names", None)
     for axis in ax.xaxis, ax.yaxis:
-        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axis.set_major_locator(whole_ticks())
         if names and len(rho) <= 12:
             axis.set_ticks(range(len(rho)), [plain(name) for name in names[player]], **VERBATIM)
     if len(rho) <= 6:
@@ -160,10 +159,11 @@ def profile(
         image = ax.imshow(
             values.reshape(shape), **(signed if values.min() < 0 < values.max() else {})
         )
-        ax.figure.colorbar(image, ax=ax).set_label(label or name, **VERBATIM)
+        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+        bar.set_label(label or name, **VERBATIM)
         ax.set(xlabel="column", ylabel="row")
-        ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.yaxis.set_major_locator(whole_ticks())
+    ax.xaxis.set_major_locator(whole_ticks())
     return ax
 
 

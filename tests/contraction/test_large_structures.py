@@ -50,7 +50,7 @@ def test_anonymous_game_against_the_binomial(n):
     game = qg.anonymous_game(n, ref.COMPUTATIONAL, payoff)
     expected = payoff @ scipy.stats.binom.pmf(np.arange(n), n - 1, 0.3)
     assert_allclose(game.payoffs([np.diag([0.7, 0.3])] * n), expected @ [0.7, 0.3], atol=1e-12)
-    assert game.reward_network(n // 2).L == n
+    assert n == game.reward_network(n // 2).L
 
 
 def test_shared_and_diagonal_operators_are_stored_once():

@@ -5,6 +5,7 @@ import json
 import cvxpy as cp
 import numpy as np
 import pytest
+import quimb.tensor as qtn
 from numpy.testing import assert_allclose
 
 import qtn_games as qg
@@ -135,3 +136,17 @@ def test_without_newton_a_first_order_method_takes_over(monkeypatch):
     result = qg.solve(game)
     ref.assert_equilibrium(rewards, result)
     assert result.stats["stages"] == ["Extragradient"]
+
+
+def test_drifting_domain_walls_do_not_hold_up_a_common_game():
+    fields = np.linspace(0, 3, 400)
+    bond = np.kron(ref.Z, ref.Z)
+    cores = np.zeros((400, 3, 3, 2, 2), complex)
+    cores[:, 0, 0], cores[:, 2, 2], cores[:, 0, 1], cores[:, 1, 2] = ref.I2, ref.I2, ref.Z, ref.Z
+    cores[:, 0, 2] = -fields[:, None, None] * ref.X
+    mpo = qtn.MatrixProductOperator([cores[0, 0], *cores[1:-1], cores[-1, :, 2]])
+    result = qg.solve(qg.common_game(mpo), max_iterations=10_000)
+    terms = [[((j, j + 1), bond) for j in (i - 1, i) if 0 <= j < 399] for i in range(400)]
+    couplings = ref.pair_hamiltonians(terms, result.strategies)
+    hamiltonians = [h + field * ref.X for h, field in zip(couplings, fields, strict=True)]
+    assert ref.regrets_from(hamiltonians, result.strategies).max() < 1e-8

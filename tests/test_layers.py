@@ -1,0 +1,24 @@
+"""Imports point one way, as docs/architecture.md says."""
+
+import ast
+
+import pytest
+
+from tests.outside import ROOT
+
+BELOW = {"_spectral": set(), "_contraction": {"_spectral"}}
+BELOW["_game"] = BELOW["_methods"] = {"_spectral", "_contraction"}
+BELOW["_solve"] = BELOW["catalog"] = {"_game", "_methods", *BELOW["_game"]}
+BELOW["_files"] = BELOW["plot"] = {"_solve", *BELOW["_solve"]}
+BELOW["_runs"] = {"_files", *BELOW["_files"]}
+
+
+@pytest.mark.parametrize("package", BELOW)
+def test_imports_point_down(package):
+    sources = (
+        path.read_text(encoding="utf-8") for path in (ROOT / "qtn_games" / package).glob("*.py")
+    )
+    nodes = (node for source in sources for node in ast.walk(ast.parse(source)))
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level == 2]
+    imported = {(node.module or "").split(".")[0] for node in imports}
+    assert imported and imported & {*BELOW, "_cli"} <= BELOW[package]

@@ -1,0 +1,84 @@
+"""The code in the README, the manual, the docstrings, the examples and the notebooks runs."""
+
+import doctest
+import inspect
+import re
+import runpy
+import shlex
+
+import matplotlib.pyplot as plt
+import nbclient
+import nbformat
+import pytest
+import qutip
+
+import qtn_games as qg
+from qtn_games._cli import main
+from tests.outside import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (qg, qg.catalog, qg.plot, qg.extend)
+    for name in module.__all__
+}
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for code in re.findall(r"^```python\n(?!# Not run)(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        exec(compile(code, page.name, "exec"), namespace)
+    for command in re.findall(r"^qtn-games (.*)", text, re.MULTILINE):
+        assert main(shlex.split(command, comments=True)) == 0
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists()
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = re.findall(
+        r"^python3.*pytest.*", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert command in (ROOT / ".ci/run").read_text()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_name_is_documented_and_its_examples_run(name):
+    assert re.search(rf"\b{name}\b", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+    examples = doctest.DocTestParser().get_doctest(
+        inspect.getdoc(PUBLIC[name]), {"qg": qg, "qutip": qutip}, name, None, 0
+    )
+    assert doctest.DocTestRunner().run(examples).failed == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("thousand_players", ["MPO", "Certified: True"]),
+        ("hundred_thousand_players", ["100,000", "Certified: True"]),
+        ("paper_experiments", ["1.0018417822837", "2.25", "20.5"]),
+        ("ewl_prisoners_dilemma", ["(2.5000, 2.5000)", "Nash gap of 2", "earns 5"]),
+    ],
+)
+def test_example(name, expected, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    printed = capsys.readouterr().out
+    assert all(text in printed for text in expected)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebook(path):
+    notebook = nbformat.read(path, as_version=4)
+    assert path.stat().st_size < 500_000 and any(cell.get("outputs") for cell in notebook.cells)
+    nbclient.NotebookClient(notebook, timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any("ConvergenceWarning" in output.get("text", "") for output in outputs)
