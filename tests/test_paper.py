@@ -24,7 +24,7 @@ def test_mini_experiment_1():
     game, method = catalog.mini_experiment_1(), mefpia(1, 0.98)
     runs = qg.solve_many(game, method, starts=5, seed=0, tol=0, max_iterations=200)
     for run in runs:
-        assert_allclose(run.history.payoffs[100], 1.0018417822837, rtol=0, atol=1e-12)
+        assert_allclose(run.history.payoffs[100], 1.0018417822836, rtol=0, atol=1e-12)
         assert_allclose(run.history.payoffs[178], 1, rtol=0, atol=1e-15)
     assert_all_play(qg.solve(game, method, seed=0), np.diag([0, 1]))
 
