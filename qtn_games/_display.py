@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 _MOST_ROWS = 10
-_MOST_CHARACTERS = 120
 
 
 @dataclass
@@ -60,9 +59,9 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def plain(text: str) -> str:
+def plain(text: str, most: int = 120) -> str:
     """Return one printable line of bounded length."""
-    return printable(text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 1] + "…")
+    return printable(text if len(text) <= most else text[: most - 1] + "…")
 
 
 def _escaped(text: str) -> str:

@@ -75,9 +75,21 @@ def real_number(
     value: Any, name: str, rule: str = "", holds: Callable[[float], bool] = math.isfinite
 ) -> float:
     """Check that an argument is a real number that `holds`, which `rule` says in words."""
-    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not holds(float(value)):
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if (
+        not real
+        or (isinstance(value, int) and value.bit_length() > 1023)
+        or not holds(float(value))
+    ):
         raise GameError(f"{name} must be a number {rule or 'that is finite'}, not {value!r}.")
     return float(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    """Check that an argument is True or False, since any text would count as true."""
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+        raise GameError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def non_negative(value: Any, name: str) -> float:

@@ -66,6 +66,7 @@ def test_uncertified(capsys):
         ("volunteer 3", "NAME=VALUE"),
         ("volunteer m=3", "Usage: volunteer n=4"),
         ("volunteer n=many", "whole number"),
+        ("ising_chain cyclic=no", "True or False"),
         ("volunteer n=1e12", "too large"),
         ("volunteer --tol -1", "tol must be"),
         ("volunteer --save nowhere/out.npz", "folder that exists"),

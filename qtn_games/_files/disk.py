@@ -29,7 +29,7 @@ def as_path(path: Any) -> Path:
     """Refuse what is not a path."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise GameError(f"Expected the path of a file, not a {type(path).__name__}.")
-    return Path(path).expanduser()
+    return Path(os.path.expanduser(path))
 
 
 def reading(path: Any) -> BinaryIO:

@@ -3,6 +3,7 @@
 import codecs
 import math
 import os
+import re
 from collections.abc import Sequence
 from os import PathLike
 
@@ -101,7 +102,8 @@ def _decoded(data: bytes, encoding: str | None) -> str:
 
 
 def _quoted(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    # Gambit keeps a lone backslash, so one is escaped only where it would be ambiguous.
+    return '"' + re.sub(r'"|\\(?=["\\]|\Z)', r"\\\g<0>", text) + '"'
 
 
 def _braced(names: Sequence[str]) -> str:

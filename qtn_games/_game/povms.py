@@ -54,7 +54,8 @@ def as_povm(povm: Any, name: str) -> list[Any]:
 
 def effects_of(povm: Any, name: str) -> Array:
     """Return a local POVM's elements as rows of coefficients."""
-    return coefficients(np.array([as_array(e, name) for e in as_povm(povm, name)], complex)).real
+    elements = np.array([as_array(element, name) for element in as_povm(povm, name)], complex)
+    return coefficients(elements).real.copy()
 
 
 def _within(name: str) -> str:

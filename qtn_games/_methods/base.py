@@ -1,6 +1,7 @@
 """What a method is, and what it is given."""
 
 import math
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -52,6 +53,8 @@ class Problem:
         When to give up, on the clock of ``time.perf_counter``.
     warm : bool
         Whether the user chose the start.
+    stop : threading.Event
+        Set when the user interrupts.
     stats : dict
         Filled by the method, and copied to ``result.stats``.
     """
@@ -61,11 +64,12 @@ class Problem:
     rng: np.random.Generator
     deadline: float = math.inf
     warm: bool = False
+    stop: threading.Event = field(default_factory=threading.Event)
     stats: dict[str, Any] = field(default_factory=dict)
 
     def expired(self) -> bool:
-        """Say whether the time is up. A long step should ask now and then."""
-        return time.perf_counter() > self.deadline
+        """Say whether the time is up or the user has interrupted. A long step should ask."""
+        return time.perf_counter() > self.deadline or self.stop.is_set()
 
     def note_stage(self, name: str) -> None:
         """Add to the list of what has run, ``stats["stages"]``."""

@@ -3,13 +3,20 @@
 import dataclasses
 import functools
 import hashlib
+import sys
 import types
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import cloudpickle
 import numpy as np
 import qutip
+
+from .._errors import GameError
+from .._files.records import encode
+from .._game.game import Game
+from .._game.inputs import is_network
 
 
 def digest(value: Any) -> str:
@@ -29,7 +36,7 @@ def _parts(value: Any, within: tuple[int, ...]) -> Iterator[str | bytes]:
         yield repr(value.item() if isinstance(value, np.generic) else value)
     elif isinstance(value, np.ndarray) and value.size > 1000 and value.dtype != object:
         yield from (f"{value.shape}{value.dtype}", value.tobytes())
-    elif isinstance(value, types.ModuleType | type):
+    elif isinstance(value, types.ModuleType | type | types.FunctionType) and _installed(value):
         yield value.__name__
     elif id(value) not in within:
         contents = _contents(value)
@@ -52,25 +59,42 @@ def _contents(value: Any) -> list[Any] | None:
         return sorted(value.items(), key=lambda item: digest(item[0]))
     if isinstance(value, qutip.Qobj) and value.shape[0] <= 1024:
         return [value.dims, value.full()]
+    if isinstance(value, Game):
+        arrays: dict[str, Any] = {}
+        with suppress(GameError):
+            return [encode(value, arrays), arrays]
+    if is_network(value):  # its bonds have random names
+        return [value.exponent, *(tensor.data for tensor in value.tensors)]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return [type(value), *(getattr(value, field.name) for field in dataclasses.fields(value))]
+    return _code_contents(value)
+
+
+def _code_contents(value: Any) -> list[Any] | None:
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, types.FunctionType):
-        return _function_contents(value)
-    if dataclasses.is_dataclass(value):
-        return [type(value), *(getattr(value, field.name) for field in dataclasses.fields(value))]
+        cells = [cell.cell_contents for cell in value.__closure__ or () if cell != types.CellType()]
+        read = [value.__globals__.get(name) for name in _names(value.__code__)]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, read]
+    if isinstance(value, types.ModuleType | type):
+        own = {k: v for k, v in vars(value).items() if not k.startswith("__") or k == "__call__"}
+        return [value.__name__, getattr(value, "__bases__", ()), own]
+    if hasattr(value, "__dict__") and not _installed(type(value)):
+        return [type(value), vars(value)]
     return None
 
 
-def _function_contents(function: types.FunctionType) -> list[Any]:
-    if "site-packages" in function.__code__.co_filename or function.__module__.startswith(
-        "qtn_games"
-    ):
-        return [function.__module__, function.__qualname__]
-    cells = [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
-    read = [function.__globals__.get(name) for name in _names(function.__code__)]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, read]
+def _installed(value: Any) -> bool:
+    """Say whether a module, class or function is a library's, and so is known by its name."""
+    name = value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    library = name.partition(".")[0] in {*sys.stdlib_module_names, "qtn_games"} - {"__main__"}
+    return library or (name != "__main__" and "-packages" in file)
 
 
 def _names(code: types.CodeType) -> Iterator[str]:

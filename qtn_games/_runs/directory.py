@@ -1,7 +1,7 @@
 """The folder in which a sweep keeps its finished points."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ import numpy as np
 
 from .._errors import GameError
 from .._files.archive import load, save
-from .._files.disk import file_error, replacing
+from .._files.disk import as_path, file_error, replacing
+from .._files.records import encode
 from .._game.game import Game
 from .._game.states import random_strategies
 from .._solve.loop import Settings
@@ -24,6 +25,13 @@ def game_check(game: Game) -> list[float]:
     """Return a few numbers that tell one game from another."""
     states, weights = random_strategies(game, seed=0), np.linspace(1, 2, game.n_players)
     return [sum(game.dims), *(float(weights @ f(states)) for f in (game.payoffs, game.regrets))]
+
+
+def _without_state(item: Any) -> Any:
+    """Know a function in e_ops by its code alone, since it may well collect things as it runs."""
+    return (
+        list(map(_without_state, item)) if type(item) is list else getattr(item, "__code__", item)
+    )
 
 
 class SweepDirectory:
@@ -46,8 +54,11 @@ class SweepDirectory:
         seed: np.random.SeedSequence,
         seed_given: bool,
     ) -> None:
-        self._path, self._build = Path(path), build_game
-        options = settings.tol, settings.max_iterations, settings.e_ops, settings.store_strategies
+        self._path, self._build = as_path(path), build_game
+        e_ops = settings.e_ops if isinstance(settings.e_ops, Mapping) else {0: settings.e_ops}
+        encode(list(e_ops), {})  # refuse now a key that could not be saved later
+        observed = {key: _without_state(item) for key, item in e_ops.items()}
+        options = settings.tol, settings.max_iterations, observed, settings.store_strategies
         self._manifest: dict[str, Any] = {
             "format": _FORMAT,
             "version": _VERSION,
@@ -95,8 +106,9 @@ class SweepDirectory:
                 raise self._refusal(f"holds a different sweep: it differs in its {key}")
         self._manifest["seed"] = found["seed"]
         for index in range(len(values)):
-            with suppress(GameError):  # a point that is missing or damaged is computed again
-                if isinstance(result := load(self._point(index)), Result):
+            with suppress(GameError):  # a point missing, damaged or timed out is computed again
+                result = load(self._point(index))
+                if isinstance(result, Result) and result.status != "timeout":
                     self.results[index] = result
         if digest(self._build) in builders:
             self._manifest["builders"] = builders

@@ -11,6 +11,7 @@ from .._errors import ConvergenceWarning
 from .._game.game import Game, require_game
 from .._methods.base import Method
 from .._methods.search import LocalSearch
+from .._solve.interrupts import Interruption
 from .._solve.loop import Loop, Settings
 from .._solve.result import Result, Results
 from .._solve.solve import problem_of, root_seed, settings_of
@@ -79,7 +80,8 @@ def find_equilibria(
     tasks = {run: partial(_search, game, settings, seed_sequence(root, run), run) for run in runs}
     done, interrupted = run_tasks(tasks, executor, progress_bar)
     found = [result for run in sorted(done) for result in done[run]]
-    kept = distinct_equilibria(problem_of(game, settings_of(None, tol=tol), root, False), found)
+    with Interruption():
+        kept = distinct_equilibria(problem_of(game, settings_of(None, tol=tol), root, False), found)
     note = f"The list need not be complete: it is what {len(done) - (0 in done)} starts found."
     if interrupted or not kept:
         cause = "was interrupted" if interrupted else "certified no equilibrium"

@@ -1,20 +1,27 @@
 """Spreading tasks over an executor, or running them in this process."""
 
 import pickle
+import threading
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import closing
+from contextlib import closing, suppress
+from contextvars import copy_context
 from functools import partial
+from itertools import islice, takewhile
 from typing import Any
 
 import cloudpickle
 
 from .._errors import GameError
+from .._solve.interrupts import CALLER_STOPPED
 from .._solve.progress import progress
 from .._solve.result import Result
 
 #: A task returns its results, and whether Ctrl-C cut it short.
 Task = Callable[[], tuple[list[Result], bool]]
+_Ready = Generator[tuple[int, Task], None, None]
+# How many seconds interrupted tasks get to hand in what they have.
+_GRACE = 1.0
 
 
 def run_tasks(
@@ -31,24 +38,28 @@ def run_tasks(
     """
     require_executor(executor)
     done: dict[int, list[Result]] = {}
-    ready = (item for item in tasks.items()) if executor is None else _completed(tasks, executor)
+    stop = threading.Event()
+    ready = _in_turn(tasks, stop) if executor is None else _completed(tasks, executor, stop)
     try:
         with closing(ready), progress(progress_bar, len(tasks), "runs") as bar:
             for key, outcome in ready:
                 try:
-                    done[key], interrupted = outcome()
+                    done[key], cut_short = outcome()
                 except Exception as error:
                     if on_error is None:
                         raise
-                    done[key], interrupted = on_error(error), False
-                if interrupted:
-                    return done, True
-                if on_results is not None:
+                    done[key], cut_short = on_error(error), False
+                if cut_short:
+                    stop.set()
+                elif on_results is not None:
                     on_results(key, done[key])
                 bar.update()
     except KeyboardInterrupt:
         return done, True
-    return done, False
+    finally:
+        interrupted = stop.is_set()
+        stop.set()  # after an error too, for the tasks that still run on threads
+    return done, interrupted
 
 
 def require_executor(executor: Any) -> None:
@@ -59,18 +70,31 @@ def require_executor(executor: Any) -> None:
         )
 
 
-def _completed(tasks: Mapping[int, Task], executor: Any) -> Generator[tuple[int, Task], None, None]:
+def _in_turn(tasks: Mapping[int, Task], stop: threading.Event) -> _Ready:
+    yield from takewhile(lambda _: not stop.is_set(), tasks.items())
+
+
+def _completed(tasks: Mapping[int, Task], executor: Any, stop: threading.Event) -> _Ready:
     """Yield, as each task ends, a function that returns its outcome or raises its error."""
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
-    pending: dict[Future[Any], int] = {}
+    # A process pool cannot cancel what it has queued, so it gets one task for each worker.
+    window = getattr(executor, "_max_workers", len(tasks))
+    waiting, pending = iter(tasks.items()), dict[Future[Any], int]()
     try:
-        for key, task in tasks.items():
-            pending[_submit(executor, task)] = key
-        while pending:
-            # With a timeout, because an untimed wait ignores Ctrl-C on Windows.
-            for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
-                yield pending.pop(future), partial(_outcome, future)
+        with suppress(KeyboardInterrupt):
+            while not stop.is_set():
+                for key, task in islice(waiting, window - len(pending)):
+                    pending[_submit(executor, _Portable(task, stop))] = key
+                if not pending:
+                    return
+                # With a timeout, because an untimed wait ignores Ctrl-C on Windows.
+                for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
+                    yield pending.pop(future), partial(_outcome, future)
+        stop.set()
+        for future in wait(pending, timeout=_GRACE).done:
+            if not future.cancelled() and future.exception() is None:
+                yield pending.pop(future), future.result
     finally:
         for future in pending:
             future.cancel()
@@ -78,8 +102,8 @@ def _completed(tasks: Mapping[int, Task], executor: Any) -> Generator[tuple[int,
 
 def _submit(executor: Any, task: Task) -> Future[Any]:
     try:
-        return executor.submit(_Portable(task))
-    except RuntimeError as error:  # a pool that has just broken; earlier tasks may have ended well
+        return executor.submit(task)
+    except Exception as error:  # a broken pool, or a value that cannot be pickled
         failed: Future[Any] = Future()
         failed.set_exception(error)
         return failed
@@ -95,11 +119,13 @@ def _outcome(future: Future[Any]) -> tuple[list[Result], bool]:
 class _Portable:
     """A task pickled by value, so that a lambda or a notebook's function reaches a worker."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    def __init__(self, task: Task, stop: threading.Event) -> None:
+        self._task, self._stop = task, stop
 
     def __call__(self) -> tuple[list[Result], bool]:
-        return self._task()
+        context = copy_context()
+        context.run(CALLER_STOPPED.set, self._stop)
+        return context.run(self._task)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pickle.loads, (cloudpickle.dumps(self._task),)

@@ -62,7 +62,7 @@ def solve_many(
         batch = min(batch, math.ceil(starts / _TASKS_FOR_AN_EXECUTOR))
     # A single batch in this process counts iterations; anything else counts batches.
     single = executor is None and batch >= starts
-    inner = replace(settings, progress_bar=settings.progress_bar and single)
+    inner = replace(settings, progress_bar=settings.progress_bar and single, runs=starts)
     tasks = {
         first: partial(_run_batch, game, inner, root, range(first, min(first + batch, starts)))
         for first in range(0, starts, batch)

@@ -106,7 +106,8 @@ def sweep(
         given = seed is not None or method is None
         folder = SweepDirectory(directory, build_game, values, settings, root, given)
         root, results = folder.seed, folder.results
-    point = partial(_point, build_game, replace(settings, progress_bar=False), folder is not None)
+    inner = replace(settings, progress_bar=False, runs=max(1, len(values)))
+    point = partial(_point, build_game, inner, folder is not None)
     tasks = {
         k: partial(point, value, seed_sequence(root, k))
         for k, value in enumerate(values)

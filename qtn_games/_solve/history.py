@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import qutip
 
 from .._game.states import Strategies
+from .._limits import memory_limit
 from .._spectral.layout import Layout
 from .._support import Array
 
@@ -21,7 +22,8 @@ class History:
     """The course of a run, from its start at entry 0 to its last iterate.
 
     Every iteration is kept until the record takes 4 MiB (256 MiB with stored strategies). After
-    that only every second is, then every fourth, and so on.
+    that only every second is, then every fourth, and so on. Many runs together get a quarter of the
+    memory limit.
 
     Attributes
     ----------
@@ -57,22 +59,29 @@ class History:
         return f"<History of {len(self):,} entries>"
 
 
-class Recorder:
-    """Columns of entries for a batch of runs. Each value has the runs along its first axis."""
+#: One array for each column of a history, with the runs of a batch along its first axis.
+Entry: TypeAlias = list[Array]
 
-    def __init__(self, first: Sequence[Array], generous: bool) -> None:
-        size = 8 + sum(value[0].nbytes for value in first)
-        self._most = max(_FEWEST_ENTRIES, (_BYTES_WITH_STRATEGIES if generous else _BYTES) // size)
-        self._most -= self._most % 2
-        self._columns = [np.empty((16, *value.shape), value.dtype) for value in first]
-        self._count, self._stride = 0, 1
+
+class Recorder:
+    """The growing columns of a batch's histories, which share memory with `runs` runs in all."""
+
+    def __init__(self, with_strategies: bool, runs: int) -> None:
+        wanted = _BYTES_WITH_STRATEGIES if with_strategies else _BYTES
+        self._bytes = min(wanted, memory_limit() // (4 * runs))
+        self._columns: list[Array] = []
+        self._count, self._most, self._stride = 0, 0, 1
 
     def wants(self, iteration: int) -> bool:
         """Say whether this iteration gets an entry."""
         return iteration % self._stride == 0
 
-    def append(self, values: Sequence[Any]) -> None:
+    def append(self, entry: Entry) -> None:
         """Add the entry of the next wanted iteration."""
+        if not self._columns:
+            size = 8 + sum(value[0].nbytes for value in entry)
+            self._most = max(_FEWEST_ENTRIES, self._bytes // size // 2 * 2)
+            self._columns = [np.empty((16, *value.shape), value.dtype) for value in entry]
         if self._count == self._most:
             self._count, self._stride = self._most // 2, 2 * self._stride
             for column in self._columns:
@@ -82,11 +91,13 @@ class Recorder:
                 rows = min(4 * self._count, self._most)
                 self._columns[n] = np.empty((rows, *column.shape[1:]), column.dtype)
                 self._columns[n][: self._count] = column
-        for column, value in zip(self._columns, values, strict=True):
-            column[self._count] = value
+        for n, value in enumerate(entry):
+            if value.dtype.kind == "c":  # a function in e_ops may have been real so far
+                self._columns[n] = self._columns[n].astype(complex, copy=False)
+            self._columns[n][self._count] = value
         self._count += 1
 
-    def extract(self, run: int, iteration: int, last: Sequence[Array]) -> list[Array]:
+    def extract(self, run: int, iteration: int, last: Entry) -> list[Array]:
         """Return one run's iterations and columns, ending with the values `last` at `iteration`."""
         earlier = np.arange(0, iteration, self._stride)
         pairs = zip(self._columns, last, strict=True)

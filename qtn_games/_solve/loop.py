@@ -14,7 +14,8 @@ from .._game.states import Strategies
 from .._methods.base import Iterate, Method, Problem
 from .._spectral.maps import judge, level_gaps
 from .._support import Array
-from .history import History, Recorder
+from .history import Entry, History, Recorder
+from .interrupts import Interruption
 from .observables import observables_of
 from .progress import progress
 from .result import PURE_WITHIN, Result
@@ -34,6 +35,8 @@ class Settings:
     store_strategies: bool = False
     progress_bar: bool = False
     callback: Callable[["Snapshot"], Any] | None = None
+    #: How many runs share the memory for histories.
+    runs: int = 1
 
 
 class Snapshot(NamedTuple):
@@ -66,75 +69,77 @@ class Loop:
         self._observables, self._keys = observables_of(settings.e_ops, game)
         self._results: dict[int, Result] = {}
         self._active = np.ones(len(x), bool)
-        self._recorder: Recorder | None = None
+        self._recorder = Recorder(settings.store_strategies, settings.runs)
         self._best: _Judged | None = None
+        self._last: _Judged | None = None
         self._began = time.perf_counter()
-        self.interrupted = False
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C cut the runs short."""
+        return self._problem.stop.is_set()
 
     def run(self) -> list[Result]:
         """Iterate until every run has ended. Ctrl-C ends them with what they have."""
-        settings, now, status = self._settings, None, "stalled"
-        total = settings.max_iterations if settings.method.batched else None
-        try:
-            with progress(settings.progress_bar, total, type(settings.method).__name__) as bar:
-                for k, point in enumerate(settings.method.iterate(self._problem, self._start)):
-                    now = self._judge(k, point)
-                    self._record(now)
-                    if k:
-                        bar.update(gap=now.gaps)
-                        self._end_finished_runs(now)
-                    if len(self._results) == len(self._active):
-                        break
-                    if k >= settings.max_iterations or self._problem.expired():
-                        break
-        except KeyboardInterrupt:
-            if now is None:
-                raise
-            self.interrupted, status = True, "interrupted"
-        if now is None:
-            raise GameError("The method yielded no iterate. It must first yield its start.")
-        if not self.interrupted:
-            status = self._why_ended(now)
-        self._end(now, np.array([run not in self._results for run in range(len(now.gaps))]), status)
+        with Interruption() as interruption:
+            self._problem.stop = interruption.requested
+            try:
+                self._iterate(interruption)
+            except KeyboardInterrupt:
+                if self._last is None:
+                    raise
+                self._problem.stop.set()
+            interruption.held = True
+            if self._last is None:
+                raise GameError("The method yielded no iterate. It must first yield its start.")
+            self._end(self._last, self._active, self._why_ended(self._last))
         return [self._results[run] for run in range(len(self._active))]
 
+    def _iterate(self, interruption: Interruption) -> None:
+        settings = self._settings
+        total = settings.max_iterations if settings.method.batched else None
+        with progress(settings.progress_bar, total, type(settings.method).__name__) as bar:
+            for k, point in enumerate(settings.method.iterate(self._problem, self._start)):
+                limits = settings.tol, self._survey.floor, self._scale
+                now = _Judged(k, point, *judge(self._layout, point.x, point.h, *limits))
+                self._record(now)
+                self._last, interruption.held = now, False
+                if k:
+                    bar.update(now.gaps)
+                    self._end_finished_runs(now)
+                ended = len(self._results) == len(self._active)
+                if ended or k >= settings.max_iterations or self._problem.expired():
+                    return
+
     def _why_ended(self, now: _Judged) -> str:
+        if self.interrupted:
+            return "interrupted"
         if "stopped_at_temperature" in self._problem.stats:
             return "temperature"
         if now.iteration >= self._settings.max_iterations:
             return "max_iterations"
         return "timeout" if self._problem.expired() else "stalled"
 
-    def _judge(self, iteration: int, point: Iterate) -> _Judged:
-        limits = self._settings.tol, self._survey.floor, self._scale
-        return _Judged(iteration, point, *judge(self._layout, point.x, point.h, *limits))
-
-    def _entry(self, now: _Judged) -> list[Any]:
+    def _entry(self, now: _Judged) -> Entry:
         x = now.point.x
+        temperatures = np.empty((len(x), 1))
+        temperatures[:] = now.point.temperature
         kept = x if self._settings.store_strategies else x[:, :0]
         observed = [observable(now.iteration, x) for observable in self._observables]
-        return [now.payoffs, now.gaps, now.point.temperature, kept, *observed]
-
-    def _full_entry(self, now: _Judged) -> list[Array]:
-        entry = self._entry(now)
-        entry[2] = np.full((len(now.gaps), 1), entry[2], float)
-        return entry
+        return [now.payoffs, now.gaps, temperatures[:, 0], kept, *observed]
 
     def _record(self, now: _Judged) -> None:
-        if self._recorder is None:
-            self._recorder = Recorder(self._full_entry(now), self._settings.store_strategies)
         if self._recorder.wants(now.iteration):
             self._recorder.append(self._entry(now))
-        if self._settings.method.keeps_best and (
-            not self._best or now.gaps[0] < self._best.gaps[0]
-        ):
+        improved = self._best is None or now.gaps[0] < self._best.gaps[0]
+        if self._settings.method.keeps_best and improved:
             self._best = now
 
     def _end_finished_runs(self, now: _Judged) -> None:
         if self._settings.callback is not None:
             self._end(now, self._call_back(now, self._settings.callback), "callback")
         if self._settings.tol and not now.point.provisional:
-            self._end(now, now.certified, "stalled")  # the status shows only if the check fails
+            self._end(now, now.certified)
         if now.point.settled is not None:
             self._end(now, now.point.settled, "step_size")
 
@@ -149,34 +154,31 @@ class Loop:
             stop[run] = answer is True or answer is np.True_
         return stop
 
-    def _end(self, now: _Judged, runs: Array, status: str) -> None:
+    def _end(self, now: _Judged, runs: Array, unless_certified: str = "stalled") -> None:
+        """Turn the active ones among `runs` into results."""
         runs = runs & self._active
         if not runs.any():
             return
-        entry = self._full_entry(now)
+        entry = self._entry(now)
         chosen = self._best if self._best and not now.certified[0] else now
         # The certificate is computed afresh, so that it rests on nothing that a method says.
         x = chosen.point.x[runs]
         h, scale = self._problem.game.hamiltonians(x), self._scale[runs]
         limits = self._settings.tol, self._survey.floor, scale
         payoffs, regrets, _, certified = judge(self._layout, x, h, *limits)
-        pure = (
-            np.add.reduceat(x**2, self._layout.starts, 1) >= (1 - PURE_WITHIN) * self._layout.dims
-        )
-        strict = certified & pure.all(1)
-        if strict.any():
-            margin = np.maximum(_STRICT_MARGIN * scale, self._survey.noise)
-            strict &= (level_gaps(self._layout, h) > margin).all(1)
+        strict = self._strict(x, h, scale, certified)
+        stats = {"settings": repr(self._settings.method), "tol": self._settings.tol}
+        stats |= self._problem.stats | {"run_time": time.perf_counter() - self._began}
+        stats |= {} if chosen is now else {"best_iteration": chosen.iteration}
         for n, run in enumerate(np.flatnonzero(runs).tolist()):
-            stats = {"settings": repr(self._settings.method), "tol": self._settings.tol}
             self._results[run] = Result(
                 payoffs=payoffs[n] + self._problem.game.offsets,
                 regrets=regrets[n].copy(),
                 tolerances=np.maximum(self._settings.tol * scale[n], self._survey.floor),
-                status="converged" if certified[n] else status,
+                status="converged" if certified[n] else unless_certified,
                 iterations=now.iteration,
                 method=type(self._settings.method).__name__,
-                stats=stats | self._problem.stats | {"run_time": time.perf_counter() - self._began},
+                stats=stats.copy(),
                 history=self._history(run, now.iteration, entry),
                 is_strict=bool(strict[n]),
                 player_names=self._game.player_names,
@@ -186,14 +188,18 @@ class Loop:
             )
             self._active[run] = False
 
-    def _history(self, run: int, iteration: int, entry: list[Array]) -> History:
-        recorder = self._recorder or Recorder(entry, generous=False)
-        iterations, payoffs, gaps, temperatures, profiles, *observed = recorder.extract(
-            run, iteration, entry
-        )
+    def _strict(self, x: Array, h: Array, scale: Array, certified: Array) -> Array:
+        purities = np.add.reduceat(x**2, self._layout.starts, axis=1) / self._layout.dims
+        strict = certified & (purities.min(axis=1) >= 1 - PURE_WITHIN)
+        if strict.any():
+            margin = np.maximum(_STRICT_MARGIN * scale, self._survey.noise)
+            strict &= (level_gaps(self._layout, h) > margin).all(axis=1)
+        return strict
+
+    def _history(self, run: int, iteration: int, entry: Entry) -> History:
+        columns = self._recorder.extract(run, iteration, entry)
+        iterations, payoffs, gaps, temperatures, profiles, *observed = columns
         expect = observed if self._keys is None else dict(zip(self._keys, observed, strict=True))
         payoffs += self._problem.game.offsets
         profiles = profiles if profiles.size else np.empty((0, self._layout.size))
-        return History(
-            iterations, payoffs, gaps, temperatures[:, 0], expect, self._layout, profiles
-        )
+        return History(iterations, payoffs, gaps, temperatures, expect, self._layout, profiles)

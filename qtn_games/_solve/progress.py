@@ -16,14 +16,14 @@ class Bar:
         self._bar, self._due = bar, 0.0
         self._gap: Array | None = None
 
-    def update(self, steps: int = 1, gap: Array | None = None) -> None:
-        """Count `steps`; `gap` holds the Nash gap of each run."""
+    def update(self, gap: Array | None = None) -> None:
+        """Count a step; `gap` holds the Nash gap of each run."""
         if self._bar is not None:
             self._gap = gap
             if time.perf_counter() > self._due:
                 self._due = time.perf_counter() + 0.1
                 self.show_gap()
-            self._bar.update(steps)
+            self._bar.update()
 
     def show_gap(self) -> None:
         """Put the latest gap on the bar."""

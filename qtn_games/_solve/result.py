@@ -44,7 +44,8 @@ class Result:
         The method's name; ``"Automatic"`` for the default.
     stats : dict
         The method's ``"settings"``, the ``"stages"`` that ran, ``"run_time"`` in seconds, ``"tol"``
-        and the ``"seed"`` that repeats the run.
+        and the ``"seed"`` of the call. If the strategies are the best seen and not the history's
+        last, ``"best_iteration"`` says which.
     history : History
     is_pure : bool
         Whether every strategy is a pure state.
@@ -208,11 +209,14 @@ class Results(Sequence[Result]):
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
         names = "converged", "status", "nash_gap", "iterations", "method", "is_pure", "is_strict"
-        columns = self._leading_columns() | {n: [getattr(r, n) for r in self] for n in names}
+        columns = {name: [getattr(result, name) for result in self] for name in names}
         columns["total_payoff"] = [r.payoffs.sum() if len(r.payoffs) else math.nan for r in self]
         if self.payoffs.shape[1] <= 100:
             columns |= {f"payoff_{i}": column for i, column in enumerate(self.payoffs.T)}
-        return pandas.DataFrame(columns)
+        leading = self._leading_columns().items()
+        return pandas.DataFrame(
+            {f"value_{k}" if k in columns else k: v for k, v in leading} | columns
+        )
 
     def __repr__(self) -> str:
         return self._summary().text()

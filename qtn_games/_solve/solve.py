@@ -98,7 +98,7 @@ def solve(
 
 def settings_of(method: Any, **options: Any) -> Settings:
     """Check a method and the options of `solve`, and fill in the defaults."""
-    unknown = options.keys() - Settings.__dataclass_fields__.keys()
+    unknown = options.keys() - (Settings.__dataclass_fields__.keys() - {"runs"})
     if unknown:
         raise GameError(f"{sorted(unknown)[0]!r} is not an option here. See help(qg.solve).")
     method = Automatic() if method is None else method
@@ -131,7 +131,7 @@ def problem_of(game: Game, settings: Settings, seed: Any, warm: bool) -> Problem
     """Return what a method is given. The clock starts now."""
     deadline = time.perf_counter() + settings.timeout
     stats = {"seed": np.asarray(seed.entropy).tolist()}
-    return Problem(game._contraction, settings.tol, generator(seed, 0), deadline, warm, stats)
+    return Problem(game._contraction, settings.tol, generator(seed, 0), deadline, warm, stats=stats)
 
 
 def run_one(game: Game, settings: Settings, initial: Any, seed: Any) -> tuple[Result, bool]:

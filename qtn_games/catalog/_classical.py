@@ -8,7 +8,7 @@ import numpy as np
 from .._game.builders import anonymous_game, classical_game
 from .._game.game import Game
 from .._limits import require_memory
-from .._support import Array, real_number, whole_number
+from .._support import Array, flag, real_number, whole_number
 
 _COMPUTATIONAL = np.diag([1, 0]), np.diag([0, 1])
 
@@ -101,6 +101,7 @@ def volunteer(n: int = 4, benefit: float = 2, cost: float = 1, shared_cost: bool
     """
     volunteers = _counts(n)[::-1]  # among the others
     benefit, cost = real_number(benefit, "benefit"), real_number(cost, "cost")
+    shared_cost = flag(shared_cost, "shared_cost")
     paid = cost / (volunteers + 1) if shared_cost else np.full(len(volunteers), cost)
     return anonymous_game(n, _COMPUTATIONAL, [benefit - paid, benefit * (volunteers > 0)])
 

@@ -12,7 +12,7 @@ from .._game.builders import common_game
 from .._game.game import Game
 from .._game.inputs import as_array, as_dims, is_network, require_finite
 from .._limits import require_memory
-from .._support import EPS, Array, real_number, whole_number
+from .._support import EPS, Array, flag, real_number, whole_number
 
 _I, _X, _Y, _Z = (s.full() for s in (qutip.qeye(2), qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()))
 
@@ -113,7 +113,7 @@ def _chain(n: int, bonds: list[tuple[float, Array]], field: Array, cyclic: bool)
     """Return the common game of Σ_i (Σ_bonds J S_i S_{i+1} + field_i)."""
     import quimb.tensor as qtn
 
-    n, m = whole_number(n, "n", 2), len(bonds)
+    n, m, cyclic = whole_number(n, "n", 2), len(bonds), flag(cyclic, "cyclic")
     require_memory(2**14 * n, f"A chain of {n} players", "Use fewer.")
     # Channels: nothing yet, finished, one for each open bond, and one for each closing bond.
     size = 2 + m * (2 if cyclic else 1)

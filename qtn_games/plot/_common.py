@@ -35,7 +35,12 @@ def legend(ax: Axes, **options: Any) -> None:
     if lines:
         box = ax.legend(lines, [" "] * len(lines), fontsize="small", framealpha=0.85, **options)
         for text, line in zip(box.get_texts(), lines, strict=True):
-            text.set(text=plain(str(line.get_label())), **VERBATIM)
+            text.set(text=short(line.get_label(), 40), **VERBATIM)
+
+
+def short(text: Any, most: int = 24) -> str:
+    """Return printable text that fits in a figure."""
+    return plain(str(text), most)
 
 
 def whole_ticks() -> MaxNLocator:
@@ -46,7 +51,7 @@ def whole_ticks() -> MaxNLocator:
 def player_name(source: Any, player: int) -> str:
     """Return the name of a player of a result or profile."""
     names = getattr(source, "player_names", None)
-    return plain(names[player]) if names else f"player {player}"
+    return short(names[player]) if names else f"player {player}"
 
 
 def chosen_players(players: int | Sequence[int] | None, n_players: int) -> list[int]:
@@ -58,6 +63,13 @@ def chosen_players(players: int | Sequence[int] | None, n_players: int) -> list[
     if max(chosen, default=n_players) >= n_players:
         raise GameError(f"Choose players from 0 to {n_players - 1}, not {chosen}.")
     return chosen
+
+
+def one_result(result: Any) -> Result:
+    """Refuse anything but one finished result."""
+    if not isinstance(result, Result):
+        raise GameError(f"Expected one result, not a {type(result).__name__}.")
+    return finished(result)[0]
 
 
 def finished(results: Any) -> list[Result]:

@@ -7,11 +7,21 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._display import plain
 from .._errors import GameError
 from .._solve.result import Result, Results
 from .._support import EPS, Array
-from ._common import VERBATIM, axes, chosen_players, finished, legend, player_name, whole_ticks
+from ._common import (
+    MOST_PLAYERS,
+    VERBATIM,
+    axes,
+    chosen_players,
+    finished,
+    legend,
+    one_result,
+    player_name,
+    short,
+    whole_ticks,
+)
 
 _DASHES = "-", "--", "-.", ":"
 
@@ -31,7 +41,7 @@ def convergence(
     Parameters
     ----------
     results : Result, sequence of Result, or a dict of them by label
-        Each label, or else each method, gets one curve.
+        Each label, or else each method and setting, gets one curve.
     metric : {"nash_gap", "relative_error"}
         The relative error is the paper's ``|r − r_0| / |r_0|``, of one player's payoff r.
     reference : float, optional
@@ -51,12 +61,16 @@ def convergence(
         groups = {label: finished(runs) for label, runs in results.items()}
     else:
         for run in finished(results):
-            groups.setdefault(run.method, []).append(run)
+            groups.setdefault(run.stats["settings"], []).append(run)
+        names = [runs[0].method for runs in groups.values()]
+        numbered = (f"{n} ({k + 1})" if names.count(n) > 1 else n for k, n in enumerate(names))
+        groups = dict(zip(numbered, groups.values(), strict=True))
     bands = {label: _band(runs, metric, reference, player) for label, runs in groups.items()}
     ax = axes(ax)
-    for label, (steps, errors) in bands.items():
+    for n, (label, (steps, errors)) in enumerate(bands.items()):
         marker = "o" if len(steps) < 25 else ""
-        (line,) = ax.plot(steps, errors.mean(0), marker=marker, markersize=3, label=str(label))
+        curve = steps, errors.mean(0), _DASHES[n // 10 % 4]  # there are ten colours
+        (line,) = ax.plot(*curve, marker=marker, markersize=3, label=str(label))
         if len(errors) > 1:
             ax.fill_between(
                 steps, errors.min(0), errors.max(0), color=line.get_color(), alpha=0.2, lw=0
@@ -87,7 +101,7 @@ def logit_path(
     -------
     Axes
     """
-    history = finished(result)[0].history
+    history = one_result(result).history
     on_path = np.isfinite(history.temperature) & (history.temperature > 0)
     if not on_path.any():
         raise GameError("This result has no temperatures. Solve with qg.LogitPath().")
@@ -112,7 +126,7 @@ def sweep(
     results: Results,
     *,
     players: int | Sequence[int] | None = None,
-    xlabel: str = "value",
+    xlabel: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Plot a sweep's payoffs against its values. Crosses mark the points that are not certified.
@@ -123,7 +137,7 @@ def sweep(
         Of `sweep`.
     players : int or sequence of int, optional
         By default each player, or the mean of more than six.
-    xlabel : str
+    xlabel : str, optional
         The parameter's name, as plain text.
     ax : Axes, optional
 
@@ -135,12 +149,14 @@ def sweep(
     if not isinstance(results, Results) or values is None:
         raise GameError("Expected what qg.sweep returns.")
     first, payoffs = finished(results)[0], results.payoffs
-    if players is None and (payoffs.shape[1] > 6 or payoffs.shape[1] != len(first.payoffs)):
+    sizes = {len(result.payoffs) for result in finished(results)}
+    if players is None and (len(sizes) > 1 or max(sizes) > MOST_PLAYERS):
         means = [r.payoffs.mean() if len(r.payoffs) else np.nan for r in results]
         curves = [("mean over players", np.array(means))]
     else:
         chosen = chosen_players(players, payoffs.shape[1])
         curves = [(player_name(first, i), payoffs[:, i]) for i in chosen]
+    name, values = _varying(values)
     ax, numeric = axes(ax), all(isinstance(value, numbers.Real) for value in values)
     x = np.array(values, float) if numeric else np.arange(len(values))
     order = np.argsort(x, kind="stable")
@@ -152,12 +168,26 @@ def sweep(
         ax.plot(np.tile(x[doubtful], len(curves)), heights, "kx", label="not certified")
     if not numeric:
         ticks = x[:: len(x) // 12 + 1]
-        labels = [plain(str(values[k])) for k in ticks]
+        labels = [short(values[k]) for k in ticks]
         ax.set_xticks(ticks, labels, rotation=30, ha="right", **VERBATIM)
-    ax.set_xlabel(xlabel, **VERBATIM)
+    low, high = ax.get_ylim()
+    if high - low < 1e-9 * abs(high):  # or rounding would fill the picture
+        ax.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+    ax.set_xlabel(name if xlabel is None else xlabel, **VERBATIM)
     ax.set_ylabel("payoff")
     legend(ax)
     return ax
+
+
+def _varying(values: list[Any]) -> tuple[str, list[Any]]:
+    """Name a sweep's axis, and reduce dicts to the entries that vary."""
+    if not all(isinstance(value, Mapping) for value in values):
+        return "value", values
+    keys = [key for key in values[0] if len({repr(value.get(key)) for value in values}) > 1]
+    if len(keys) == 1:
+        return short(keys[0]), [value.get(keys[0]) for value in values]
+    entries = [", ".join(str(value.get(key)) for key in keys) for value in values]
+    return short(", ".join(map(str, keys)), 40), entries
 
 
 def _band(

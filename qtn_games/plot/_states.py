@@ -8,14 +8,22 @@ import numpy as np
 import qutip
 from matplotlib.axes import Axes
 
-from .._display import plain
 from .._errors import GameError
 from .._game.inputs import as_array, as_hermitian
 from .._game.states import read_profile
 from .._solve.result import Result
 from .._spectral.basis import coefficients
 from .._support import Array
-from ._common import VERBATIM, axes, chosen_players, finished, legend, player_name, whole_ticks
+from ._common import (
+    VERBATIM,
+    axes,
+    chosen_players,
+    legend,
+    one_result,
+    player_name,
+    short,
+    whole_ticks,
+)
 
 # A qubit's packed coordinates are (1, z, x, y).
 _XYZ = np.array([2, 3, 1])
@@ -74,7 +82,8 @@ def bloch(
         ax.plot([], [], [], "o", color="0.3", markerfacecolor="white", label="start")
         ax.plot([], [], [], "*", color="0.3", markersize=9, label="end")
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "columnspacing": 1}
-    legend(ax, ncols=4, frameon=False, handlelength=1.4, **place)
+    longest = max(len(player_name(source, i)) for i in chosen)
+    legend(ax, ncols=4 if longest < 10 else 2, frameon=False, handlelength=1.4, **place)
     return ax
 
 
@@ -110,7 +119,8 @@ def matrix(source: Any, player: int = 0, *, ax: Axes | None = None) -> Axes:
     for axis in ax.xaxis, ax.yaxis:
         axis.set_major_locator(whole_ticks())
         if names and len(rho) <= 12:
-            axis.set_ticks(range(len(rho)), [plain(name) for name in names[player]], **VERBATIM)
+            axis.set_ticks(range(len(rho)), [short(name, 16) for name in names[player]], **VERBATIM)
+            ax.tick_params("x", labelrotation=90 * (sum(map(len, names[player])) > 24))
     if len(rho) <= 6:
         for k in range(len(rho)):
             ax.text(k, k, f"{abs(rho[k, k]):.2f}", ha="center", va="center", fontsize="small")
@@ -145,8 +155,8 @@ def profile(
     -------
     Axes
     """
-    values, name = _per_player(finished(result)[0], quantity)
-    if shape is not None and (len(shape) != 2 or math.prod(shape) != len(values)):
+    values, name = _per_player(one_result(result), quantity)
+    if shape is not None and (np.shape(shape) != (2,) or math.prod(shape) != len(values)):
         raise GameError(f"shape must be (rows, columns) for {len(values)} players, not {shape}.")
     ax = axes(ax)
     if shape is None:

@@ -3,8 +3,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -158,3 +159,47 @@ def test_resumes_after_the_driver_is_stopped(tmp_path, how):
     results = qg.sweep(volunteer, COSTS, directory=tmp_path)
     assert [result.stats["run_time"] for result in results[:2]] == saved
     assert_array_equal(results.payoffs, qg.sweep(volunteer, COSTS).payoffs)
+
+
+@pytest.mark.parametrize(
+    "holder", ["class P: b = 2", "import types; P = types.ModuleType('P'); P.b = 2"]
+)
+def test_a_changed_attribute_is_noticed(tmp_path, holder):
+    build = as_in_a_notebook(f"{holder}\ndef build(c): return qg.catalog.volunteer(3, P.b, c)")
+    qg.sweep(build, COSTS, directory=tmp_path)
+    build.__globals__["P"].b = 5
+    with pytest.raises(qg.GameError, match="another game"):
+        qg.sweep(build, COSTS, directory=tmp_path)
+
+
+def test_equal_games_as_values_resume_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    seen = []
+    options = {"directory": "~/sweep", "e_ops": [lambda k, states: seen.append(k) or 0]}
+    first, again = (qg.sweep(lambda g: g, [qg.catalog.ising_chain(4)], **options) for _ in range(2))
+    assert first[0].stats == again[0].stats and (tmp_path / "sweep/sweep.json").exists()
+
+
+@posix
+def test_ctrl_c_stops_threads_and_keeps_their_work():
+    def interrupt(now):
+        if now.iteration == 50 and sent.acquire(blocking=False):
+            os.kill(os.getpid(), signal.SIGINT)
+
+    sent, previous = threading.Lock(), signal.signal(signal.SIGINT, signal.default_int_handler)
+    options = {"tol": 0, "max_iterations": 10**9, "timeout": 60, "callback": interrupt}
+    try:
+        with (
+            ThreadPoolExecutor(1) as pool,
+            pytest.warns(qg.ConvergenceWarning, match="interrupted"),
+        ):
+            results = qg.sweep(
+                lambda _: qg.catalog.matching_pennies(),
+                range(3),
+                qg.MMWU(),
+                executor=pool,
+                **options,
+            )
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert [r.status for r in results] == ["interrupted"] * 3 and results[0].iterations >= 50
