@@ -2,8 +2,10 @@
 
 import time
 import warnings
+from functools import partial
 
 import numpy as np
+import qutip
 
 import qtn_games as qg
 
@@ -67,18 +69,34 @@ def against_gambit():
         yield speed_up("the same by `LogitPath`", "pygambit `logit_solve`", path, theirs)
 
 
+def weak_field_ring(n, seed):
+    """General-sum, with the one-body parts of the terms at 0.3 of their usual size."""
+    rng = np.random.default_rng(seed)
+    paulis = [s.full() for s in (qutip.qeye(2), qutip.sigmax(), qutip.sigmay(), qutip.sigmaz())]
+    weights = np.outer([0.3, 1, 1, 1], [0.3, 1, 1, 1])
+    basis = np.array([[np.kron(a, b) for b in paulis] for a in paulis])
+    terms = np.tensordot(weights * rng.normal(size=(n, 2, 4, 4)), basis)
+    edges = [[(i, (i + 1) % n), ((i - 1) % n, i)] for i in range(n)]
+    return qg.local_game(
+        [2] * n, [list(zip(e, t, strict=True)) for e, t in zip(edges, terms, strict=True)]
+    )
+
+
 def rings():
     qg.solve(qg.catalog.random_ring(100))
-    for kind, n in ("zero_sum", 1000), ("potential", 1000), ("general", 100), ("general", 1000):
-        games = [qg.catalog.random_ring(n, kind, seed) for seed in range(12)]
+    for name, build, count, has_target in [
+        ("zero-sum, 1,000", partial(qg.catalog.random_ring, 1000, "zero_sum"), 12, True),
+        ("potential, 1,000", partial(qg.catalog.random_ring, 1000, "potential"), 12, True),
+        ("general-sum, 100", partial(qg.catalog.random_ring, 100, "general"), 12, True),
+        ("general-sum, 1,000", partial(qg.catalog.random_ring, 1000, "general"), 12, False),
+        ("general-sum with weak fields, 100", partial(weak_field_ring, 100), 12, False),
+        ("general-sum with weak fields, 1,000", partial(weak_field_ring, 1000), 3, False),
+    ]:
         with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
-            times, results = zip(*(timed(qg.solve, game) for game in games), strict=True)
-        solved = sum(result.converged for result in results)
-        goal = (
-            ()
-            if (kind, n) == ("general", 1000)
-            else ("12, in seconds", solved == 12 and max(times) < 10)
-        )
-        work = f"`solve`, {kind.replace('_', '-')} qubit ring, {n:,} players"
+            runs = [timed(partial(qg.solve, timeout=30), build(seed)) for seed in range(count)]
+        times, solved = [spent for spent, _ in runs], sum(r.converged for _, r in runs)
+        goal = ("all, in seconds", solved == count and max(times) < 10) if has_target else ()
         spent = f"median {seconds(np.median(times))}, most {seconds(max(times))}"
-        yield row(work, "", spent, "", f"{solved} of 12 certified", *goal)
+        yield row(
+            f"`solve`, ring, {name} qubits", "", spent, "", f"{solved} of {count} certified", *goal
+        )

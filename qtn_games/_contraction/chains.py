@@ -1,6 +1,7 @@
 """MPO rewards: open or cyclic, shared or one per player, each on its own support."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -97,9 +98,9 @@ class Chains(Contraction):
         """Sweep only this player's chain."""
         chain = self.which[player]
         h, totals = self._contract(x, self._bounds[chain : chain + 2], False)
-        own = h[0, self.layout.block(player)]
-        if not own.any():
-            own[0] = -totals[0, 0]
+        own = h[:, self.layout.block(player)]
+        if not own.any():  # the player is outside the chain
+            own[:, 0] = -totals[:, 0]
         return real_if(own, x)
 
     def sweep(self, x: Array) -> None:
@@ -124,6 +125,17 @@ class Chains(Contraction):
             return None
         supports = [self.sites[self._bounds[c] : self._bounds[c + 1]] for c in self.which[owners]]
         return dependency_matrix(owners.repeat(counts), np.concatenate(supports), len(self.layout))
+
+    @cached_property
+    def diagonal(self) -> bool:
+        """Look at the cores: on a long chain a probe would miss what is exponentially small."""
+        for c, d in set(
+            zip(self.cores.tolist(), self.layout.dims[self.sites].tolist(), strict=True)
+        ):
+            blocks = np.abs(self._coefficients(c))
+            if blocks[:, d:].max(initial=0) > 1e-12 * blocks.max(initial=0):
+                return False
+        return True
 
     def trains(self, player: int) -> list[Train]:
         """Return the player's chain."""
@@ -154,6 +166,10 @@ class Chains(Contraction):
         index = np.uint32 if len(self.values) < 2**31 else np.uint64
         return bounds.astype(index), entries[np.argsort(line, kind="stable")].astype(index)
 
+    def _coefficients(self, core: int) -> Array:
+        values = self.values[self._first_value[core] : self._first_value[core + 1]]
+        return values.reshape(-1, self.shapes[core, 1])
+
     def _train(self, chain: int) -> Train:
         nodes = slice(self._bounds[chain], self._bounds[chain + 1])
         require_cores(self.shapes[self.cores[nodes]].astype(float).prod(1).sum())
@@ -161,8 +177,7 @@ class Chains(Contraction):
         for c in self.cores[nodes].tolist():
             cores.append(np.zeros(self.shapes[c], self.values.dtype))
             a, b = self.blocks[self._first_block[c] : self._first_block[c + 1]].T
-            values = self.values[self._first_value[c] : self._first_value[c + 1]]
-            cores[-1][a, :, b] = values.reshape(len(a), self.shapes[c, 1])
+            cores[-1][a, :, b] = self._coefficients(c)
         return Train(self.sites[nodes].tolist(), cores)
 
     def _contract(self, x: Array, bounds: Array, rescaled: bool) -> tuple[Array, Array]:

@@ -42,7 +42,7 @@ class Dense(Contraction):
 
     def hamiltonian(self, x: Array, player: int) -> Array:
         """Read only this player's tensor."""
-        return self._tensors.contract(x, player)[0, self.layout.block(player)]
+        return self._tensors.contract(x, player)[:, self.layout.block(player)]
 
     def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
         """Leave two axes of each tensor open."""

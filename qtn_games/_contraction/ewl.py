@@ -56,11 +56,22 @@ class EWL(Contraction):
 
     def hamiltonians(self, x: Array) -> Array:
         """Contract the classical game with each term's complex probabilities."""
-        n, n_terms = len(self.layout), len(self._maps)
-        local = x.reshape(-1, 1, n, 16) @ self._maps.swapaxes(1, 2)
-        fields = self._linear.hamiltonians(local.reshape(-1, 4 * n)).reshape(-1, n_terms, n, 4)
-        h = fields.swapaxes(1, 2).reshape(-1, n, 4 * n_terms) @ self._back.reshape(-1, 16)
-        return np.ascontiguousarray(h.real).reshape(x.shape)
+        return self._quantum(self._linear.hamiltonians(self._classical(x)), len(x))
+
+    def hamiltonian(self, x: Array, player: int) -> Array:
+        """Contract only this player's classical reward."""
+        return self._quantum(self._linear.hamiltonian(self._classical(x), player), len(x))
+
+    def _classical(self, x: Array) -> Array:
+        """Return one complex classical profile for each profile and term."""
+        n = len(self.layout)
+        return (x.reshape(-1, 1, n, 16) @ self._maps.swapaxes(1, 2)).reshape(-1, 4 * n)
+
+    def _quantum(self, fields: Array, batch: int) -> Array:
+        """Add up the terms' classical Hamiltonians."""
+        by_player = fields.reshape(batch, len(self._maps), -1, 4).swapaxes(1, 2)
+        h = by_player.reshape(batch, -1, 4 * len(self._maps)) @ self._back.reshape(-1, 16)
+        return np.ascontiguousarray(h.real).reshape(batch, -1)
 
     def spans(self) -> list[Span]:
         """Return the real symmetric matrices."""

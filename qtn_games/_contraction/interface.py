@@ -66,14 +66,14 @@ class Contraction(ABC):
         """
 
     def hamiltonian(self, x: Array, player: int) -> Array:
-        """Return the packed Hamiltonian of one player, for a batch of one profile."""
-        return self.hamiltonians(x)[0, self.layout.block(player)]
+        """Return one player's columns of `hamiltonians`."""
+        return self.hamiltonians(x)[:, self.layout.block(player)]
 
     def sweep(self, x: Array) -> None:
         """Let the players respond best one after another, in place, in a batch of one profile."""
         for player, d in enumerate(self.layout.dims.tolist()):
             noise = self.survey.level_noise[player]
-            respond(self.hamiltonian(x, player), d, noise, x[0, self.layout.block(player)])
+            respond(self.hamiltonian(x, player)[0], d, noise, x[0, self.layout.block(player)])
 
     def dependencies(self) -> sp.csr_array | None:
         """Return a sparse matrix that marks (i, j) if H_i depends on ρ_j, or None if all may."""
@@ -86,6 +86,16 @@ class Contraction(ABC):
     def jacobian(self, space: Subspace) -> Callable[[Array], Any]:
         """Return a function that gives the blocks ∂H_i/∂ρ_j at a profile, within `space`."""
         return probed_jacobian(self.hamiltonians, space, self.dependencies(), self.pairwise)
+
+    @cached_property
+    def diagonal(self) -> bool:
+        """Whether every reward is diagonal: no Hamiltonian has coherences, or notices any."""
+        layout = self.layout
+        classical = np.arange(layout.size) < layout.spread(layout.starts + layout.dims)
+        x = layout.random(np.random.default_rng(0), pure=True)
+        h, dephased = self.hamiltonians(np.concatenate([x, x * classical]))
+        slack = 1e-12 * self.survey.scale + 16 * self.survey.noise
+        return bool(np.all(np.abs(h - dephased * classical) <= layout.spread(slack)))
 
     def multilinear(self) -> "Contraction":
         """Return the same rewards, linear in every player's vector, whatever its trace or phase."""

@@ -66,7 +66,7 @@ class Sparse(Contraction):
 
     def hamiltonian(self, x: Array, player: int) -> Array:
         """Read only this player's matrix."""
-        return self.hamiltonians(x, player)[0, self.layout.block(player)]
+        return self.hamiltonians(x, player)[:, self.layout.block(player)]
 
     def trains(self, player: int) -> list[Train]:
         """Split off one site after another, keeping only the columns that are not zero."""

@@ -1,6 +1,6 @@
 """What a few seeded random profiles reveal about any structure.
 
-Nothing found here changes when a reward R becomes aR + bI, so neither does a choice made on it.
+A reward R and aR + bI give the same findings, so they lead the default method to the same choices.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,10 @@ from .._spectral.subspace import Span
 from .._support import EPS, Array
 
 _PROBES = 6
+# Among this many players a constant sum is worth noticing, although rescaling one would hide it.
+_MANY = 100
+# Payoffs this small lose digits to underflow.
+_TINY = 1e-290
 
 
 class Survey:
@@ -32,9 +36,7 @@ class Survey:
     indifferent : ndarray
         Which players' choices made no difference to them beyond rounding.
     common, zero_sum : bool
-        Whether all payoffs rise together, or those of two players move oppositely.
-    diagonal : bool
-        Whether every reward is diagonal.
+        Whether all payoffs rise together, or cancel each other.
     spans : list of Span
         The diagonal, real or all matrices: whichever holds each player's Hamiltonians.
     """
@@ -51,23 +53,19 @@ class Survey:
         size = self.scale + np.abs(h[:, layout.starts]).max(0)
         if equal:
             self.scale[:], size[:] = self.scale.max(), size.max()
-        self.noise = EPS * (64 * size + 4 * np.abs(offsets))
+        self.noise = 64 * EPS * size + 4 * EPS * np.abs(offsets)
         # Where payoffs range over many decades, as overlaps do, a tiny field is still a field.
-        typical = spreads.min(0) > 1e-6 * self.scale
-        rounding = (1e-8 * self.noise < self.scale) & (self.scale <= self.noise)
-        self.level_noise = np.where(typical | rounding, self.noise, 0.0)
+        smallest = np.where(spreads > 0, spreads, np.inf).min(0)
+        self.level_noise = np.where(smallest > 1e-4 * self.scale, self.noise, 0.0)
         self.indifferent = self.weights() == 0
-        self.floor = np.where(self.indifferent, self.noise, 8 * EPS * size)
+        self.floor = np.where(self.indifferent, np.maximum(self.noise, _TINY), 8 * EPS * size)
         self.common, self.zero_sum = _relations(payoffs, self.noise)
-        used = np.any(h != 0, axis=0)
-        self.spans = _spans(layout, used)
-        used &= np.arange(layout.size) >= layout.spread(layout.starts + layout.dims)
-        self.diagonal = not used.any()
+        self.spans = _spans(layout, np.any(h != 0, axis=0))
 
     def weights(self, units: Array | None = None) -> Array:
         """Return 1 over each player's unit, by default the scale; 0 where that is mere rounding."""
         units = self.scale if units is None else units
-        real = units > np.maximum(self.noise, 1e-290)
+        real = units > np.maximum(self.noise, _TINY)
         return real / np.where(real, units, 1)
 
 
@@ -94,6 +92,8 @@ def _relations(payoffs: Array, noise: Array) -> tuple[bool, bool]:
     slack = 1e-6 + (noise[varying] / sizes[varying]).max(initial=0)
     common = bool(np.all(np.abs(shapes - shapes[:, :1]) <= slack))
     opposed = shapes.shape[1] == len(sizes) == 2 and np.abs(shapes.sum(1)).max() <= slack
+    if len(sizes) > _MANY and varying.any():
+        opposed = np.abs(changes.sum(1)).max() <= noise.sum()
     return common, bool(opposed)
 
 

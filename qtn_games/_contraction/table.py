@@ -67,7 +67,7 @@ class Table(Contraction):
 
     def hamiltonian(self, x: Array, player: int) -> Array:
         """Read only this player's table."""
-        return self.hamiltonians(x, player)[0, self.layout.block(player)]
+        return self.hamiltonians(x, player)[:, self.layout.block(player)]
 
     def spans(self) -> list[Span]:
         """Return the span of each player's POVM, which has fewer directions than outcomes."""

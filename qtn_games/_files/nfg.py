@@ -70,7 +70,7 @@ def write_nfg(game: Game, path: str | PathLike[str]) -> None:
         One whose rewards are all diagonal.
     path : path
     """
-    if not require_game(game)._contraction.survey.diagonal:
+    if not require_game(game)._contraction.diagonal:
         raise GameError(
             "A .nfg file holds a classical game, but these rewards are not diagonal. Use qg.save."
         )

@@ -49,7 +49,7 @@ def ewl_game(game: Game, entanglement: float = math.pi / 2, generator: str = "y"
             raise GameError(
                 f"ewl_game needs two actions for every player, but player {i} has dimension {d}."
             )
-    if not game._contraction.survey.diagonal:
+    if not game._contraction.diagonal:
         raise GameError(
             "ewl_game needs a classical two-action game, but these rewards are not diagonal in "
             "the computational basis. Build it with classical_game, or measure |0⟩ and |1⟩."

@@ -142,11 +142,11 @@ def as_hermitian(value: Any, name: str) -> Any:
     return matrix
 
 
-def probed_defect(h: Array, n_sites: int) -> float:
+def probed_defect(h: Array, n_sites: int, tolerance: float) -> float:
     """Judge a network by the complex coefficients `h` of its partial traces, one in each row."""
     size, constant = np.abs(h[:, 1:]).max(initial=0), np.abs(h[:, 0]).max()
     # Rounding grows with the length of the network, and with the cancellation in its sum.
-    return float(_judged(2 * np.abs(h.imag).max(), size, 10 * n_sites * constant, TOLERANCE))
+    return float(_judged(2 * np.abs(h.imag).max(), size, 10 * n_sites * constant, tolerance))
 
 
 def as_dims(dims: Any) -> tuple[int, ...]:

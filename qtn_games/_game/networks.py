@@ -14,7 +14,7 @@ from .._contraction.trains import Train
 from .._errors import GameError
 from .._spectral.basis import coefficients
 from .._support import Array
-from .inputs import not_hermitian, probed_defect, require_finite
+from .inputs import not_hermitian, probed_defect, require_finite, tolerance_of
 
 
 class QuimbOperator:
@@ -24,6 +24,8 @@ class QuimbOperator:
     ----------
     n_sites : int
         How many sites it declares, with those that it leaves out.
+    tolerance : float
+        The relative error that is rounding at its precision.
     dims : dict
         The dimension of each player that it acts on.
     """
@@ -49,6 +51,7 @@ class QuimbOperator:
                 raise GameError(f"{name} is not square on site {i}. Check its array order.")
         self._exponent = float(np.real(getattr(network, "exponent", 0.0)))
         entries = [np.ravel(tensor.data) for tensor in network.tensors]
+        self.tolerance = max(map(tolerance_of, entries))
         require_finite(np.concatenate([*entries, [self._exponent]]), name)
 
     def require_fit(self, dims: Sequence[int]) -> None:
@@ -149,15 +152,17 @@ def _on_support(sites: list[int], cores: list[Array], power: float) -> Train:
     return Train(kept_sites, kept)
 
 
-def require_hermitian(structure: Chains | Network, owners: Sequence[tuple[str, Array]]) -> None:
+def require_hermitian(
+    structure: Chains | Network, owners: Sequence[tuple[QuimbOperator, Array]]
+) -> None:
     """Probe with random product states, since a long network's norm and trace overflow."""
     if isinstance(structure, Chains) and not np.iscomplexobj(structure.values):
         return
     layout, rng = structure.layout, np.random.default_rng(0)
     x = np.concatenate([layout.random(rng, pure=True) for _ in range(2)])
     h = structure.complex_hamiltonians(x)
-    for name, players in owners:
+    for operator, players in owners:
         blocks = [h[:, layout.block(i)] for i in players[:: len(players) // 16 + 1]]
-        defect = max(probed_defect(block, len(layout)) for block in blocks)
+        defect = max(probed_defect(block, len(layout), operator.tolerance) for block in blocks)
         if defect:
-            raise not_hermitian(name, defect)
+            raise not_hermitian(operator.name, defect)

@@ -103,7 +103,7 @@ def _assemble(
             local[owners[n]], part_of[owners[n]] = number, len(parts)
         parts.append(_part(kind, list(members.values()), local, dims))
         if isinstance(parts[-1], Chains | Network):
-            require_hermitian(parts[-1], [(names[n], owners[n]) for n in members])
+            require_hermitian(parts[-1], [(read[n], owners[n]) for n in members])
     return parts[0] if len(parts) == 1 else Mixed(dims, parts, part_of)
 
 

@@ -150,19 +150,21 @@ class Stages:
         for k, point in enumerate(points, 1):
             relative = self.problem.relative_regrets(point)
             gap = relative.max()
-            certified = gap <= self.problem.tol and not self._only_small(point)
+            if relative.mean() < 0.9 * lowest:
+                lowest, lowest_at = relative.mean(), k
+            # Regrets that pass only as rounding error may still be falling.
+            done = gap <= self.problem.tol or k > 2 * lowest_at + 10
+            certified = done and self.problem.certifies(point) and not self._only_small(point)
             yield point._replace(provisional=True)
             # Regret is the square of a pure strategy's error, so go on past the tolerance.
             if certified and self.newton_is_cheap(point):
                 yield self.finish(point, patience=0) or point
             elif certified:
                 first_certified = first_certified or k
-                if gap == 0 or k >= 2 * first_certified:
+                if gap <= 1e-15 or k >= 2 * first_certified:
                     yield point
             elif gap <= near and k >= next_try:
                 next_try, end = 2 * k, self.finish(point, patience=1)
                 yield from [end] if end else []
-            if relative.mean() < 0.9 * lowest:
-                lowest, lowest_at = relative.mean(), k
-            elif k > 2 * lowest_at + patience:
+            if k > 2 * lowest_at + patience:
                 return

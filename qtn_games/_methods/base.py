@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._contraction.interface import Contraction
-from .._spectral.maps import regrets
+from .._spectral.maps import judge, regrets
 from .._support import Array
 
 
@@ -73,22 +73,25 @@ class Problem:
 
     def note_stage(self, name: str) -> None:
         """Add to the list of what has run, ``stats["stages"]``."""
-        self.stats.setdefault("stages", []).append(name)
+        if not self.expired():
+            self.stats.setdefault("stages", []).append(name)
 
     def at(self, x: Array, temperature: float | Array = math.nan) -> Iterate:
         """Return the iterate of the profiles `x`."""
         return Iterate(x, self.game.hamiltonians(x), temperature)
 
     def relative_regrets(self, point: Iterate) -> Array:
-        """Return the first run's regrets over the payoff scales; 0 where they are rounding."""
+        """Return the first run's regrets over the payoff scales."""
         survey = self.game.survey
         _, regret, spread = regrets(self.game.layout, point.x[:1], point.h[:1])
-        scale = np.maximum(np.maximum(survey.scale, spread[0]), 1e-300)
-        return np.where(regret[0] <= survey.floor, 0.0, regret[0] / scale)
+        scale = np.maximum(survey.scale, spread[0])
+        return regret[0] * survey.weights(scale)
 
     def certifies(self, point: Iterate) -> bool:
-        """Say whether the first run's regrets meet the tolerance."""
-        return bool(self.relative_regrets(point).max() <= self.tol)
+        """Say whether the first run's regrets meet the tolerance, or are rounding error."""
+        survey, first = self.game.survey, (point.x[:1], point.h[:1])
+        scale = survey.scale[None].copy()
+        return bool(judge(self.game.layout, *first, self.tol, survey.floor, scale)[3][0])
 
 
 class Method(ABC):

@@ -135,8 +135,11 @@ class Curve:
 
     def _on_curve(self, point: CurvePoint, correction: float, step: float) -> bool:
         rounding = 1e-14 * (1 + abs(point.beta)) ** 2
-        small = np.abs(self._residual(point)).max() <= 1e-10 + rounding
-        return bool(small and correction <= 1e-3 * step + rounding) or correction <= rounding
+        noise = self._system.noise * (1 + abs(point.beta))
+        small = np.abs(self._residual(point)).max() <= 1e-10 + rounding + noise
+        return (
+            bool(small and correction <= 1e-3 * step + rounding + noise) or correction <= rounding
+        )
 
     def _point(self, u: Array) -> CurvePoint:
         system = self._system

@@ -23,12 +23,14 @@ class Factors(NamedTuple):
     sign: Callable[[], float]
 
 
-def factorise(matrix: Any) -> Factors | None:
-    """Return the factors of `matrix`, or None if it is exactly singular."""
+def factorise(matrix: Any, pivoting: float = 1e-3) -> Factors | None:
+    """Return the factors of `matrix`, or None if that fails, as it may if it is singular."""
     if sp.issparse(matrix):
+        # SuperLU misbehaves on an empty diagonal. Preferring that diagonal limits a hub's fill.
+        regular = sp.csc_matrix(shifted(matrix, 1e-100))
         try:
-            lu = splu(sp.csc_matrix(matrix))
-        except RuntimeError:
+            lu = splu(regular, "MMD_AT_PLUS_A", diag_pivot_thresh=pivoting)
+        except (RuntimeError, MemoryError):
             return None
         return Factors(
             lu.solve, lambda: np.sign(lu.U.diagonal()).prod() * _parity(lu.perm_r[lu.perm_c])
@@ -42,6 +44,17 @@ def factorise(matrix: Any) -> Factors | None:
         lambda rhs: lapack.dgetrs(packed, pivots, rhs, trans=1)[0],
         lambda: np.sign(packed.diagonal()).prod() * (-1) ** swaps,
     )
+
+
+def damped_solution(matrix: Any, rhs: Array, damping: float) -> Array | None:
+    """Return the s that minimises |matrix · s − rhs|² + damping · |s|²."""
+    if not sp.issparse(matrix):
+        factors = factorise(shifted(matrix.T @ matrix, damping))
+        return None if factors is None else factors.solve(matrix.T @ rhs)
+    # The normal equations of a graph with a hub are dense. These stay sparse, and need no pivoting.
+    diagonal = np.sqrt(damping) * sp.eye_array(len(rhs))
+    factors = factorise(sp.block_array([[diagonal, matrix], [matrix.T, -diagonal]]), pivoting=0)
+    return None if factors is None else factors.solve(np.append(rhs, 0 * rhs))[len(rhs) :]
 
 
 def shifted(matrix: Any, amount: float) -> Any:
@@ -69,7 +82,7 @@ def elimination_cost(dependencies: sp.csr_array, block: int) -> float:
     # A tree has a wide profile but no fill, and each further edge adds at most one to its width.
     cycles = graph.nnz // 2 - n + connected_components(graph, directed=False)[0]
     profile = min(np.square(widths + 1.0).sum(), 4.0 * n + float(cycles) ** 3)
-    # Probing and the normal equations both grow with the square of a hub's degree.
+    # Probing the Jacobian grows with the square of a hub's degree.
     return float(block**3 * (profile + np.square(np.diff(graph.indptr), dtype=float).sum()))
 
 

@@ -16,7 +16,7 @@ from .._spectral.derivatives import projection_derivative
 from .._spectral.maps import project
 from .._support import Array
 from .base import Iterate
-from .linear import factorise, shifted
+from .linear import damped_solution, factorise, shifted
 from .system import System
 
 _SOLVED = 1e-14
@@ -97,13 +97,10 @@ def _step(system: System, state: _State) -> _State | None:
                 if trial.norm < (1 - 0.3 * length) * state.norm:
                     return trial
     # Levenberg–Marquardt: least squares where singular, and shorter steps where far away.
-    normal, gradient = matrix.T @ matrix, matrix.T @ state.residual
-    damping = max(0.1 * np.abs(state.residual).max() ** 2, 1e-15 * normal.diagonal().max(), 1e-30)
+    damping = max(0.1 * np.abs(state.residual).max() ** 2, 1e-15 * abs(matrix).max() ** 2, 1e-30)
     for _ in range(4):
-        factors = factorise(shifted(normal, damping))
-        if factors is not None:
-            trial = _state(system, state.z - factors.solve(gradient))
-            if trial.norm < state.norm:
-                return trial
+        step = damped_solution(matrix, state.residual, damping)
+        if step is not None and (trial := _state(system, state.z - step)).norm < state.norm:
+            return trial
         damping *= 20
     return None

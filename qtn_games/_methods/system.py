@@ -45,7 +45,10 @@ class System:
         self._span = Subspace(self.layout, self.game.spans())
         self.space = self._span.closed() if closed else self._span
         self.size = self.space.size
-        self._weights = problem.game.survey.weights(units)[self.space.owners]
+        survey = problem.game.survey
+        self._weights = survey.weights(units)[self.space.owners]
+        #: The rounding error of the field.
+        self.noise = 8 * float((survey.floor * survey.weights(units)).max())
         #: The dimension of the player of each unknown.
         self.dims = self.layout.dims[self.space.owners]
 

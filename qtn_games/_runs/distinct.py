@@ -85,7 +85,8 @@ class _Point:
     @cached_property
     def family(self) -> Any:
         """Which continua are told apart: pure from mixed, and each classical pure profile."""
-        if self._stages.survey.diagonal and not self._stages.problem.game.symmetric:
+        game = self._stages.problem.game
+        if game.diagonal and not game.symmetric:
             actions = self.result.probabilities
             certain = all(p.max() > 1 - _SAME_PAYOFF for p in actions)
             return certain and tuple(p.argmax() for p in actions)

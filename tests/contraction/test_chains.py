@@ -116,3 +116,16 @@ def test_wrong_networks_are_refused():
     mpo[1].modify(data=mpo[1].data * np.nan)
     with pytest.raises(qg.GameError, match="NaN"):
         qg.common_game(mpo)
+
+
+@pytest.mark.parametrize("n", range(30, 75, 3))
+def test_a_shift_does_not_hide_an_exponentially_small_field(n):
+    assert_allclose(qg.solve(qg.common_game(identity_plus_projector(n))).payoffs, 2)
+
+
+def test_rounding_in_a_compressed_mpo_is_accepted():
+    single, classical = qtn.MPO_ham_heis(6).astype("complex64"), qtn.MPO_ham_ising(8, bx=0)
+    single.compress()
+    classical.compress()
+    assert_allclose(qg.common_game(single).payoffs([ZERO] * 6), 5 / 4, rtol=1e-5)
+    assert qg.ewl_game(qg.common_game(classical)).dims == (4,) * 8

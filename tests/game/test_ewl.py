@@ -55,6 +55,8 @@ def test_against_a_simulation_of_the_protocol(name, generator, pauli):
     want = tables @ (0.3 * runs[0] + 0.7 * runs[1])
     assert_allclose(game.payoffs(strategies), want, atol=1e-11)
     assert_allclose(qutip.expect(game.reward(1), qutip.tensor(strategies)), want[1], atol=1e-11)
+    structure, x = game._contraction, game._layout.random(rng)
+    assert_allclose(structure.hamiltonian(x, 1), structure.hamiltonians(x)[:, 16:32], atol=1e-13)
     # The best response, as unitaries, gains exactly the regret in the simulation.
     reply = qg.ewl_unitaries(game.best_response(0, strategies))
     earned = sum(p * tables[0] @ ref.ewl_probabilities([u, *rest], 0.9, pauli) for p, u in reply)
@@ -108,6 +110,14 @@ def test_unitaries_round_trip():
     [
         (lambda: qg.ewl_game(qg.catalog.rock_paper_scissors()), "two actions"),
         (lambda: qg.ewl_game(qg.catalog.mini_experiment_3()), "not diagonal"),
+        (
+            lambda: qg.ewl_game(qg.Game([np.kron(ref.Z, ref.X), np.kron(ref.X, ref.Z)], [2, 2])),
+            "not diagonal",
+        ),
+        (
+            lambda: qg.ewl_game(qg.common_game(qtn.MPO_product_operator([ref.X] * 2000))),
+            "not diagonal",
+        ),
         (lambda: qg.ewl_game(qg.catalog.minority(), generator="w"), "generator"),
         (lambda: qg.ewl_game(qg.catalog.minority(), np.nan), "entanglement"),
         (lambda: qg.ewl_strategy(2 * qutip.sigmax()), "not unitary"),

@@ -150,3 +150,38 @@ def test_drifting_domain_walls_do_not_hold_up_a_common_game():
     couplings = ref.pair_hamiltonians(terms, result.strategies)
     hamiltonians = [h + field * ref.X for h, field in zip(couplings, fields, strict=True)]
     assert ref.regrets_from(hamiltonians, result.strategies).max() < 1e-8
+
+
+def test_a_term_that_no_own_choice_affects_does_not_stall_the_path():
+    rng = np.random.default_rng(4)
+    shapes = [(1, 3, 3), (3, 1, 3), (3, 3, 1)]
+    tables = [rng.normal(size=(3, 3, 3)) + 1e6 * rng.normal(size=shape) for shape in shapes]
+    assert assert_solved(tables, qg.LogitPath()).nash_gap < 1e-7
+    result = qg.solve(qg.catalog.volunteer(200, 1, 1e-6))
+    assert_allclose(np.array(result.probabilities)[:, 0], 1 - 1e-6 ** (1 / 199), rtol=1e-6)
+
+
+def test_an_anonymous_game_whose_payoffs_underflow_stays_symmetric():
+    others = np.arange(1000)
+    result = qg.solve(
+        qg.anonymous_game(1000, ref.COMPUTATIONAL, [others == 0, 2 * (others == 999)])
+    )
+    assert np.ptp(result.probabilities, axis=0).max() == 0
+
+
+@pytest.mark.parametrize("method", [None, qg.LogitPath()])
+def test_a_star_graph(method, capfd):
+    rng, n = np.random.default_rng(0), 200
+    edges = [((0, k), ref.hermitian(rng, 4)) for k in range(1, n)]
+    terms = [edges, *[[(sites, -term)] for sites, term in edges]]
+    result = qg.solve(qg.local_game([2] * n, terms), method)
+    assert (
+        ref.regrets_from(ref.pair_hamiltonians(terms, result.strategies), result.strategies).max()
+        < 1e-8
+    )
+    assert capfd.readouterr() == ("", "")
+
+
+def test_payoffs_near_overflow_are_not_certified_by_an_infinite_floor():
+    table = 1e307 * np.array([[1, -1], [-1, 1]])
+    assert_allclose(qg.solve(qg.classical_game([table, -table])).probabilities, 0.5)

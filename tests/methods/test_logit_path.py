@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import qtn_games as qg
-from qtn_games._methods.linear import factorise
+from qtn_games._methods.linear import damped_solution, factorise
 from tests import reference as ref
 from tests import structures
 from tests.random_games import random_case
@@ -88,4 +88,5 @@ def test_factors_solve_and_give_the_determinants_sign(seed, form):
     factors = factorise(form(matrix))
     assert_allclose(matrix @ factors.solve(np.ones(30)), 1)
     assert factors.sign() == np.linalg.slogdet(matrix)[0]
-    assert factorise(form(0 * matrix)) is None
+    stacked, rhs = np.vstack([matrix, 0.1 * np.eye(30)]), np.repeat([1.0, 0], 30)
+    assert_allclose(damped_solution(form(matrix), rhs[:30], 0.01), np.linalg.lstsq(stacked, rhs)[0])

@@ -33,7 +33,8 @@ def test_result_is_of_exactly_its_strategies():
 def test_tolerance_never_exceeds_that_share_of_the_spectral_range(name):
     game, rewards = structures.build(name)
     ranges = np.array([np.ptp(np.linalg.eigvalsh(reward)) for reward in rewards])
-    assert np.all(qg.solve(game, tol=1e-3).tolerances <= 1e-3 * ranges * (1 + 1e-12))
+    limits = np.where(ranges > 0, 1e-3 * ranges * (1 + 1e-12), 1e-290)  # or the underflow floor
+    assert np.all(qg.solve(game, tol=1e-3).tolerances <= limits)
 
 
 def test_a_tiny_or_shifted_player_is_not_overlooked():
