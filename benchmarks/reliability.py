@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections import Counter
 
 import qtn_games as qg
 from tests import reference
@@ -16,10 +17,10 @@ def random_games():
     methods = {
         "`solve(game)`": (None, None),
         "`LogitPath()`": (qg.LogitPath(), None),
-        "`MEFPIA()`, 2,000 iterations": (qg.MEFPIA(), 2000),
-        "`MMWU()`, 2,000 iterations": (qg.MMWU(), 2000),
+        "`MEFPIA()`, 1,000 iterations": (qg.MEFPIA(), 1000),
+        "`MMWU()`, 1,000 iterations": (qg.MMWU(), 1000),
     }
-    solved, spent = dict.fromkeys(methods, 0), dict.fromkeys(methods, 0.0)
+    solved, near, spent = Counter(), Counter(), Counter()
     for seed in range(GAMES):
         dims, _, rewards = random_case(seed)
         game = qg.Game(rewards, dims)
@@ -28,12 +29,12 @@ def random_games():
             with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
                 result = qg.solve(game, method, max_iterations=budget, seed=method and seed)
             spent[name] += time.perf_counter() - began
+            near[name] += all(result.regrets <= 1e3 * result.tolerances)
             if result.converged:
                 reference.assert_equilibrium(rewards, result)
                 solved[name] += 1
     for name, (method, _) in methods.items():
         goal = () if method else (f"{GAMES:,}", solved[name] == GAMES)
         mean = f"mean {seconds(spent[name] / GAMES)}"
-        yield row(
-            f"{GAMES:,} random games, {name}", "", mean, "", f"{solved[name]:,} certified", *goal
-        )
+        share = f"{solved[name]:,} certified, {near[name]:,} within 1e-6"
+        yield row(f"{GAMES:,} random games, {name}", "", mean, "", share, *goal)

@@ -114,7 +114,7 @@ class Stages:
             if np.abs(states - states[0]).max() < 1e-6:
                 return self._symmetric
         spread = regrets(self.problem.game.layout, point.x, point.h)[2][0]
-        if np.any(spread > 100 * np.maximum(self.system.units, self.survey.noise)):
+        if np.any(spread / 100 > np.maximum(self.system.units, self.survey.noise)):
             self.system = System(self.problem, np.maximum(self.survey.scale, spread))
         return self.system
 
