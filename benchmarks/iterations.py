@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import qtn_games as qg
 
-from .timing import best_time, iteration_time, mefpia, row, seconds, speed_up
+from .timing import best_time, in_turns, iteration_time, mefpia, row, seconds, speed_up
 
 
 def numpy_gibbs(h, temperature):
@@ -54,22 +54,26 @@ def full_chain(n):
     return w, qtn.MatrixProductOperator([w[0, 0], *w[1:-1], w[-1, :, 4]])
 
 
+def mpo_row(form, w, mpo):
+    game = qg.common_game(mpo)
+    start = qg.random_strategies(game, seed=0)
+    rho = stacked(start)
+
+    def with_numpy():
+        return numpy_gibbs(numpy_sweep(w, rho), 1.0)
+
+    assert_allclose(stacked(mefpia(game, start, 1).strategies), with_numpy(), atol=1e-10)
+    times = in_turns(
+        lambda: iteration_time(game, 300, 3), lambda: best_time(with_numpy, 10)[0], rounds=20
+    )
+    work = f"MEFPIA iteration, 1,000-qubit bond-5 shared MPO, {form}"
+    return speed_up(work, "NumPy sweep, batched `eigh`", *times, 25)
+
+
 def shared_mpo():
-    chains = {
-        "XXZ in Pauli matrices": spin_chain(1000, ladder=False),
-        "XXZ in σ±": spin_chain(1000, ladder=True),
-        "every block random": full_chain(1000),
-    }
-    for form, (w, mpo) in chains.items():
-        game = qg.common_game(mpo)
-        start = qg.random_strategies(game, seed=0)
-        rho = stacked(start)
-        theirs, after = best_time(lambda: numpy_gibbs(numpy_sweep(w, rho), 1.0), 50)  # noqa: B023
-        assert_allclose(stacked(mefpia(game, start, 1).strategies), after, atol=1e-10)
-        work = f"MEFPIA iteration, 1,000-qubit bond-5 shared MPO, {form}"
-        yield speed_up(
-            work, "NumPy sweep, batched `eigh`", iteration_time(game, 300, 10), theirs, 25
-        )
+    yield mpo_row("XXZ in Pauli matrices", *spin_chain(1000, ladder=False))
+    yield mpo_row("XXZ in σ±", *spin_chain(1000, ladder=True))
+    yield mpo_row("every block random", *full_chain(1000))
 
 
 def against_quimb():
@@ -104,12 +108,16 @@ def dense():
         ]
         return numpy_gibbs(stacked(fields), 1.0)
 
-    theirs, after = best_time(with_qutip, 2)
-    assert_allclose(stacked(mefpia(game, start, 1).strategies), after, atol=1e-10)
-    ours, work = iteration_time(game, 200), "iteration, 10 qubits with dense rewards"
-    yield speed_up(work, "QuTiP `tensor`, product, `ptrace`", ours, theirs, 500)
+    assert_allclose(stacked(mefpia(game, start, 1).strategies), with_qutip(), atol=1e-10)
     stored = game._contraction.values.ravel()
-    read = best_time(lambda: [stored @ stored for _ in range(50)])[0] / 50
+    ours, read, theirs = in_turns(
+        lambda: iteration_time(game, 100, 3),
+        lambda: best_time(lambda: [stored @ stored for _ in range(100)], 3)[0] / 100,
+        lambda: best_time(with_qutip, 1)[0],
+        rounds=5,
+    )
+    work = "iteration, 10 qubits with dense rewards"
+    yield speed_up(work, "QuTiP `tensor`, product, `ptrace`", ours, theirs, 500)
     numbers = seconds(ours), seconds(read), f"{ours / read:.2f}× the time"
     yield row(work, "one BLAS read of the stored 80 MiB", *numbers, "≤ 2×", ours <= 2 * read)
 
@@ -127,16 +135,19 @@ def many_starts():
             rho = numpy_gibbs(-np.stack([h0, h1], axis=-3), 3 * 0.9995**k)
         return rho
 
-    ours, results = best_time(
-        lambda: qg.solve_many(game, method, seed=0, tol=0, max_iterations=1000)
+    def batch():
+        return qg.solve_many(game, method, seed=0, tol=0, max_iterations=1000)
+
+    assert_allclose([stacked(result.strategies) for result in batch()], iterate(starts), atol=1e-10)
+    ours, looped, vectorised = in_turns(
+        lambda: best_time(batch, 20)[0],
+        lambda: best_time(lambda: [iterate(rho) for rho in starts], 1)[0],
+        lambda: best_time(lambda: iterate(starts), 2)[0],
+        rounds=3,
     )
-    theirs, want = best_time(lambda: [iterate(rho) for rho in starts], 1)
-    assert_allclose([stacked(result.strategies) for result in results], want, atol=1e-10)
     work = "100 starts × 1,000 iterations, mini-experiment 3"
-    yield speed_up(work, "NumPy `einsum` and `eigh` loop", ours, theirs, 100)
-    yield speed_up(
-        work, "the same, vectorised over the starts", ours, best_time(lambda: iterate(starts))[0]
-    )
+    yield speed_up(work, "NumPy `einsum` and `eigh` loop", ours, looped, 100)
+    yield speed_up(work, "the same, vectorised over the starts", ours, vectorised)
 
 
 def anonymous():

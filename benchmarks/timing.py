@@ -15,6 +15,11 @@ def best_time(function, repeats=5):
     return min(times), answer
 
 
+def in_turns(*timers, rounds):
+    """Return each timer's least time. They take turns, since a shared machine's speed drifts."""
+    return map(min, zip(*([timer() for timer in timers] for _ in range(rounds)), strict=True))
+
+
 def mefpia(game, start, iterations):
     return qg.solve(game, qg.MEFPIA(1.0), initial=start, tol=0, max_iterations=iterations)
 

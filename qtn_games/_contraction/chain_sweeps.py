@@ -59,6 +59,15 @@ def _times(a: Any, b: Any) -> Any:
 
 
 @inline
+def _put(out: Array, at: int, value: Any) -> None:
+    """Store `value`; in a real array only its real part, so that the rest is never computed."""
+    if isinstance(out[at], float):
+        out[at] = value.real
+    else:
+        out[at] = value
+
+
+@inline
 def _line(cores: Cores, line: int, environment: Array, start: int, k: int) -> float:
     """Return Σ W[k] · environment along one line."""
     w, bounds, entries = cores
@@ -147,12 +156,15 @@ def _step_left(
                 total = 0.0
                 for k in range(width):
                     part = _line(cores, columns + b, lefts, old + lane * left, k)
-                    field[k] += part * r
+                    _put(field, k, field[k] + part * r)
                     total += part * x[state + k]
             lefts[new + lane * right + b] = total
             size += abs(total.real) + abs(total.imag)
     if width == _4:
-        field[0], field[1], field[2], field[3] = h0, h1, h2, h3
+        _put(field, _0, h0)
+        _put(field, _1, h1)
+        _put(field, _2, h2)
+        _put(field, _3, h3)
     return _rescale(lefts, new, new + lanes * right, size)
 
 
@@ -174,7 +186,7 @@ def contract_chains(
             total = 0.0
             for lane in range(lanes):
                 total += rights[lane * (lanes + _1)]
-            totals[row, chain] = _times_power(total, 0 if rescaled else power)
+            _put(totals[row], chain, _times_power(total, 0 if rescaled else power))
             _open_ends(lefts, _0, lanes)
             power = 0
             for n in range(len(nodes)):
@@ -198,7 +210,7 @@ def respond_along_chain(
         _step_left(cores, nodes, n, x, lefts, rights, field)
         # A best response needs only the direction of H, so payoffs may lie below 1e-308.
         for k in range(d * d):
-            h[k] = -field[k].real if k < nodes[n, WIDTH] else 0.0
+            h[k] = -field[k] if k < nodes[n, WIDTH] else 0.0
         tie = _times_power(noise[n], -power - powers[n])
         respond(h[: d * d], d, tie, x[state : state + d * d])
         power += _step_left(cores, nodes, n, x, lefts, rights, field)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +10,7 @@ import scipy.sparse as sp
 from .._limits import require_memory
 from .._support import Array, distinct, starts_of
 from .chain_sweeps import contract_chains, respond_along_chain
-from .interface import Contraction, real_if
+from .interface import Contraction
 from .jacobian import dependency_matrix
 from .trains import Train, padded, require_cores
 
@@ -85,23 +86,20 @@ class Chains(Contraction):
 
     def hamiltonians(self, x: Array) -> Array:
         """Serve all owners of each chain with one pair of sweeps."""
-        return real_if(self.complex_hamiltonians(x, rescaled=False), x)
+        return self._with_outsiders(*self._contract(x, self._bounds, x.dtype))
 
-    def complex_hamiltonians(self, x: Array, rescaled: bool = True) -> Array:
-        """Return Hamiltonians with their imaginary parts; if `rescaled`, up to powers of two."""
-        h, totals = self._contract(x, self._bounds, rescaled)
-        if len(self._outsiders):
-            h[:, self.layout.starts[self._outsiders]] = -totals[:, self.which[self._outsiders]]
-        return h
+    def complex_hamiltonians(self, x: Array) -> Array:
+        """Return Hamiltonians with their imaginary parts, each up to a power of two."""
+        return self._with_outsiders(*self._contract(x, self._bounds, complex, rescaled=True))
 
     def hamiltonian(self, x: Array, player: int) -> Array:
         """Sweep only this player's chain."""
         chain = self.which[player]
-        h, totals = self._contract(x, self._bounds[chain : chain + 2], False)
+        h, totals = self._contract(x, self._bounds[chain : chain + 2], x.dtype)
         own = h[:, self.layout.block(player)]
         if not own.any():  # the player is outside the chain
             own[:, 0] = -totals[:, 0]
-        return real_if(own, x)
+        return own
 
     def sweep(self, x: Array) -> None:
         """Reuse the environments when all players share the chain."""
@@ -114,7 +112,7 @@ class Chains(Contraction):
             x[0],
             np.empty(self._room[-1]),
         )
-        respond_along_chain(*arrays, *self._scratch(self.values.dtype))
+        respond_along_chain(*arrays, *self._scratch(x, float))
         return None
 
     def dependencies(self) -> sp.csr_array | None:
@@ -180,13 +178,21 @@ class Chains(Contraction):
             cores[-1][a, :, b] = self._coefficients(c)
         return Train(self.sites[nodes].tolist(), cores)
 
-    def _contract(self, x: Array, bounds: Array, rescaled: bool) -> tuple[Array, Array]:
-        dtype = np.promote_types(self.values.dtype, x.dtype)
+    def _contract(
+        self, x: Array, bounds: Array, dtype: Any, rescaled: bool = False
+    ) -> tuple[Array, Array]:
         h, totals = np.zeros(x.shape, dtype), np.empty((len(x), len(bounds) - 1), dtype)
         arrays = self._lines, self._nodes, bounds, x, h, totals
-        contract_chains(*arrays, *self._scratch(dtype), rescaled)
+        contract_chains(*arrays, *self._scratch(x, dtype), rescaled)
         return h, totals
 
-    def _scratch(self, dtype: np.dtype) -> list[Array]:
+    def _with_outsiders(self, h: Array, totals: Array) -> Array:
+        if len(self._outsiders):
+            h[:, self.layout.starts[self._outsiders]] = -totals[:, self.which[self._outsiders]]
+        return h
+
+    def _scratch(self, x: Array, dtype: Any) -> tuple[Array, ...]:
+        """Return room for R, for L, for one Hamiltonian, and for the powers of two."""
+        inner, (rights, lefts, field) = np.promote_types(self.values.dtype, x.dtype), self._room
         powers = np.empty(len(self.layout), np.int64)
-        return [*(np.empty(size, dtype) for size in self._room), powers]
+        return np.empty(rights, inner), np.empty(lefts, inner), np.empty(field, dtype), powers

@@ -50,11 +50,11 @@ class Network(Contraction):
 
     def hamiltonians(self, x: Array) -> Array:
         """Contract up the tree and back down."""
-        return real_if(self.complex_hamiltonians(x, rescaled=False), x)
+        return real_if(np.array([self._contract(self.layout.states(row), False) for row in x]), x)
 
-    def complex_hamiltonians(self, x: Array, rescaled: bool = True) -> Array:
-        """Return Hamiltonians with their imaginary parts; if `rescaled`, up to powers of two."""
-        return np.array([self._contract(self.layout.states(row), rescaled) for row in x])
+    def complex_hamiltonians(self, x: Array) -> Array:
+        """Return Hamiltonians with their imaginary parts, each up to a power of two."""
+        return np.array([self._contract(self.layout.states(row), True) for row in x])
 
     def describe(self) -> str:
         """Name the structure in a few words."""

@@ -44,8 +44,7 @@ class Survey:
     def __init__(
         self, hamiltonians: Callable[[Array], Array], layout: Layout, offsets: Array, equal: bool
     ) -> None:
-        rng = np.random.default_rng(0)
-        x = np.concatenate([layout.random(rng, pure=True) for _ in range(_PROBES)])
+        x = layout.random(np.random.default_rng(0), pure=True, count=_PROBES)
         h = hamiltonians(x)
         require_hamiltonians(h, x, layout)
         payoffs, _, spreads = regrets(layout, x, h)

@@ -159,7 +159,7 @@ def require_hermitian(
     if isinstance(structure, Chains) and not np.iscomplexobj(structure.values):
         return
     layout, rng = structure.layout, np.random.default_rng(0)
-    x = np.concatenate([layout.random(rng, pure=True) for _ in range(2)])
+    x = layout.random(rng, pure=True, count=2)
     h = structure.complex_hamiltonians(x)
     for operator, players in owners:
         blocks = [h[:, layout.block(i)] for i in players[:: len(players) // 16 + 1]]

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._game.game import Game, require_game
+from .._limits import require_memory
 from .._methods.base import Method
 from .._solve.loop import Loop, Settings
 from .._solve.result import Result, Results
 from .._solve.solve import problem_of, root_seed, settings_of, warn_if_uncertified
-from .._support import Seed, generator, seed_sequence, whole_number
+from .._support import Array, Seed, generator, seed_sequence, whole_number
 from .executors import run_tasks
 
 _BATCH_ENTRIES = 2**20
@@ -63,10 +64,11 @@ def solve_many(
     # A single batch in this process counts iterations; anything else counts batches.
     single = executor is None and batch >= starts
     inner = replace(settings, progress_bar=settings.progress_bar and single, runs=starts)
-    tasks = {
-        first: partial(_run_batch, game, inner, root, range(first, min(first + batch, starts)))
-        for first in range(0, starts, batch)
-    }
+    rng, tasks = generator(root), {}
+    require_memory(16 * starts * size, f"Holding {starts:,} results", "Use fewer starts.")
+    for first in range(0, starts, batch):
+        x = game._layout.random(rng, count=min(batch, starts - first))
+        tasks[first] = partial(_run_batch, game, inner, seed_sequence(root, first), x)
     done, interrupted = run_tasks(tasks, executor, settings.progress_bar and not single)
     results = [result for first in sorted(done) for result in done[first]]
     warn_if_uncertified(results, settings, interrupted)
@@ -74,12 +76,7 @@ def solve_many(
 
 
 def _run_batch(
-    game: Game, settings: Settings, root: np.random.SeedSequence, runs: range
+    game: Game, settings: Settings, seed: np.random.SeedSequence, x: Array
 ) -> tuple[list[Result], bool]:
-    seeds = [seed_sequence(root, run) for run in runs]
-    x = np.concatenate([game._layout.random(generator(seed)) for seed in seeds])
-    loop = Loop(game, settings, problem_of(game, settings, seeds[0], warm=True), x)
-    results = loop.run()
-    for run, result in zip(runs, results, strict=True):
-        result.stats["start"] = run
-    return results, loop.interrupted
+    loop = Loop(game, settings, problem_of(game, settings, seed, warm=True), x)
+    return loop.run(), loop.interrupted

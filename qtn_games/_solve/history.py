@@ -64,11 +64,12 @@ Entry: TypeAlias = list[Array]
 
 
 class Recorder:
-    """The growing columns of a batch's histories, which share memory with `runs` runs in all."""
+    """The columns of a batch's histories, which share memory with `runs` runs in all."""
 
-    def __init__(self, with_strategies: bool, runs: int) -> None:
+    def __init__(self, with_strategies: bool, runs: int, iterations: int) -> None:
         wanted = _BYTES_WITH_STRATEGIES if with_strategies else _BYTES
         self._bytes = min(wanted, memory_limit() // (4 * runs))
+        self._iterations = iterations
         self._columns: list[Array] = []
         self._count, self._most, self._stride = 0, 0, 1
 
@@ -81,16 +82,12 @@ class Recorder:
         if not self._columns:
             size = 8 + sum(value[0].nbytes for value in entry)
             self._most = max(_FEWEST_ENTRIES, self._bytes // size // 2 * 2)
-            self._columns = [np.empty((16, *value.shape), value.dtype) for value in entry]
+            rows = min(self._most, self._iterations + 1)  # pages that stay untouched cost nothing
+            self._columns = [np.empty((rows, *value.shape), value.dtype) for value in entry]
         if self._count == self._most:
             self._count, self._stride = self._most // 2, 2 * self._stride
             for column in self._columns:
                 column[: self._count] = column[::2]
-        elif self._count == len(self._columns[0]):
-            for n, column in enumerate(self._columns):
-                rows = min(4 * self._count, self._most)
-                self._columns[n] = np.empty((rows, *column.shape[1:]), column.dtype)
-                self._columns[n][: self._count] = column
         for n, value in enumerate(entry):
             if value.dtype.kind == "c":  # a function in e_ops may have been real so far
                 self._columns[n] = self._columns[n].astype(complex, copy=False)

@@ -69,7 +69,7 @@ class Loop:
         self._observables, self._keys = observables_of(settings.e_ops, game)
         self._results: dict[int, Result] = {}
         self._active = np.ones(len(x), bool)
-        self._recorder = Recorder(settings.store_strategies, settings.runs)
+        self._recorder = Recorder(settings.store_strategies, settings.runs, settings.max_iterations)
         self._best: _Judged | None = None
         self._last: _Judged | None = None
         self._began = time.perf_counter()

@@ -105,11 +105,18 @@ class Layout:
         x[0, self.starts] = 1
         return x
 
-    def random(self, rng: np.random.Generator, pure: bool = False) -> Array:
-        """Draw a profile, as a batch of one: Haar if `pure`, else Hilbert–Schmidt."""
-        x = np.empty((1, self.size))
+    def random(self, rng: np.random.Generator, pure: bool = False, count: int = 1) -> Array:
+        """Draw a batch of profiles: Haar if `pure`, else Hilbert–Schmidt.
+
+        The first profiles are the same whatever the `count`.
+        """
+        x, used = np.empty((count, self.size)), 0
+        normals = rng.standard_normal((count, 2 * (self.dims.sum() if pure else self.size)))
         for d, (players, columns) in self.groups.items():
-            root = rng.standard_normal((len(players), d, 2 if pure else 2 * d)).view(complex)
-            packed = coefficients(root @ root.conj().swapaxes(1, 2)).real
-            x[0, columns] = packed / packed[:, :1]
+            length = len(players) * d * (1 if pure else d)
+            root = normals.view(complex)[:, used : used + length].reshape(
+                count, len(players), d, -1
+            )
+            packed = coefficients(root @ root.conj().swapaxes(2, 3)).real
+            x[:, columns], used = packed / packed[..., :1], used + length
         return x

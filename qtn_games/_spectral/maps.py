@@ -68,10 +68,9 @@ def judge(
 
     `scale`, with a row for each run, grows in place to the largest spread of H seen.
     """
-    out, verdict = np.empty((3, len(x), len(layout))), np.empty((2, len(x)))
-    _regrets(layout.dims, layout.starts, x, h, out)
-    _verdict(out, tol, floor, scale, verdict)
-    return out[0], out[1], verdict[0], verdict[1] > 0
+    out, gaps, met = np.empty((3, *scale.shape)), np.empty(len(x)), np.empty(len(x), bool)
+    _judge(layout.dims, layout.starts, x, h, tol, floor, scale, out, gaps, met)
+    return out[0], out[1], gaps, met
 
 
 def level_gaps(layout: Layout, h: Array) -> Array:
@@ -185,10 +184,12 @@ def _gibbs(
             d, s = dims[i], starts[i]
             if d == 2:
                 field = _length(h[b, s + 1], h[b, s + 2], h[b, s + 3])
-                # tanh(field / T), through the cheaper exponential.
-                decay = math.exp(-2 * field / temperature[b, i])
-                split = 2 * field > max(noise[i], 1e-300)
-                pull = (decay - 1) / ((decay + 1) * field) if split else 0.0
+                pull = 0.0
+                if field > max(noise[i] / 2, 1e-300):
+                    # tanh(field / T), through the cheaper exponential.
+                    cold = field > 20 * temperature[b, i]
+                    decay = 0.0 if cold else math.exp(-2 * field / temperature[b, i])
+                    pull = (decay - 1) / ((decay + 1) * field)
                 x[b, s] = 1.0
                 for k in range(1, 4):
                     x[b, s + k] = pull * h[b, s + k]
@@ -254,7 +255,11 @@ def _regrets(dims: Array, starts: Array, x: Array, h: Array, out: Array) -> None
 
 
 @kernel
-def _verdict(out: Array, tol: float, floor: Array, scale: Array, verdict: Array) -> None:
+def _judge(
+    dims: Array, starts: Array, x: Array, h: Array, tol: float, floor: Array, scale: Array,
+    out: Array, gaps: Array, certified: Array,
+) -> None:  # fmt: skip
+    _regrets(dims, starts, x, h, out)
     for b in range(len(scale)):
         gap, met = 0.0, True
         for i in range(len(floor)):
@@ -262,7 +267,7 @@ def _verdict(out: Array, tol: float, floor: Array, scale: Array, verdict: Array)
             scale[b, i] = max(scale[b, i], out[2, b, i])
             gap = regret if regret > gap or regret != regret else gap  # NaN must surface
             met &= regret <= max(tol * scale[b, i], floor[i]) and regret < math.inf
-        verdict[0, b], verdict[1, b] = gap, met
+        gaps[b], certified[b] = gap, met
 
 
 @kernel
