@@ -52,4 +52,4 @@ def row(work, against="", ours="", theirs="", result="", target="", met=None):
 def speed_up(work, against, ours, theirs, target=None):
     ratio = theirs / ours
     goal = (f"{target:,}×", ratio >= target) if target else ()
-    return row(work, against, seconds(ours), seconds(theirs), f"{ratio:,.{ratio < 20:d}f}×", *goal)
+    return row(work, against, seconds(ours), seconds(theirs), f"{ratio:,.{ratio < 30:d}f}×", *goal)

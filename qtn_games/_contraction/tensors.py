@@ -65,7 +65,7 @@ class Tensors:
 
         def run(jobs: Array) -> None:
             terms = self._terms.table, self._terms.axes, self._term_jobs
-            room = np.empty((4, self._room), x.dtype)
+            room = _aligned_rows(4, self._room, x.dtype)
             _contract(self._values, self._axes, self._cut, jobs, *terms, x, h, room)
 
         jobs = self._jobs if player is None else self._job_of[player : player + 1]
@@ -104,6 +104,14 @@ class Tensors:
                 result[self._blocks[i], self._blocks[j]] = -(rest @ after[j])
                 rest = vectors[j] @ rest
         return result
+
+
+def _aligned_rows(count: int, length: int, dtype: np.dtype) -> Array:
+    """Return scratch rows that start on cache lines: a vector store across two is slow."""
+    length += -length % 8
+    buffer = np.empty(count * length + 8, dtype)
+    first = -buffer.ctypes.data % 64 // buffer.itemsize
+    return buffer[first : first + count * length].reshape(count, length)
 
 
 @cache
