@@ -1,6 +1,6 @@
 """The default: try the cheap thing first, finish with Newton, and fall back to the logit path.
 
-Every choice rests on quantities that are the same for R and for aR + bI.
+Its choices rest on the survey, whose findings are the same for R and for aR + bI.
 """
 
 import math
@@ -52,9 +52,9 @@ class Stages:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.survey = problem, problem.game.survey
         self.system = System(problem, self.survey.scale)
-        self._symmetric = (
-            System(problem, self.survey.scale, True) if problem.game.symmetric else None
-        )
+        self._symmetric: System | None = None
+        if problem.game.symmetric:
+            self._symmetric = System(problem, self.survey.scale, symmetric=True)
 
     def run(self, start: Iterate) -> Iterator[Iterate]:
         """Yield the iterates of all stages, cheapest first."""

@@ -18,16 +18,18 @@ from .._files.records import encode
 from .._game.game import Game
 from .._game.inputs import is_network
 
+_CODE = types.ModuleType, type, types.FunctionType
+
 
 def digest(value: Any) -> str:
     """Return a hash of `value`: for a function, of its code and of the variables that it reads."""
     state = hashlib.sha256()
-    for part in _parts(value, ()):
+    for part in _parts(value, (), set()):
         state.update(part if isinstance(part, bytes) else part.encode(errors="replace") + b"\0")
     return state.hexdigest()
 
 
-def _parts(value: Any, within: tuple[int, ...]) -> Iterator[str | bytes]:
+def _parts(value: Any, within: tuple[int, ...], code_seen: set[int]) -> Iterator[str | bytes]:
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
         yield repr(int(value))
     elif isinstance(value, float | np.floating):  # 1, 1.0 and NumPy's are one value
@@ -36,16 +38,18 @@ def _parts(value: Any, within: tuple[int, ...]) -> Iterator[str | bytes]:
         yield repr(value.item() if isinstance(value, np.generic) else value)
     elif isinstance(value, np.ndarray) and value.size > 1000 and value.dtype != object:
         yield from (f"{value.shape}{value.dtype}", value.tobytes())
-    elif isinstance(value, types.ModuleType | type | types.FunctionType) and _installed(value):
+    elif isinstance(value, _CODE) and (_installed(value) or id(value) in code_seen):
         yield value.__name__
     elif id(value) not in within:
+        if isinstance(value, _CODE):  # once each, or functions that call each other would explode
+            code_seen.add(id(value))
         contents = _contents(value)
         if contents is None:
             yield _pickled(value)
             return
         yield f"[{len(contents)}"
         for item in contents:
-            yield from _parts(item, (*within, id(value)))
+            yield from _parts(item, (*within, id(value)), code_seen)
 
 
 def _contents(value: Any) -> list[Any] | None:
