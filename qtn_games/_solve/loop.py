@@ -64,8 +64,7 @@ class Loop:
 
     def __init__(self, game: Game, settings: Settings, problem: Problem, x: Array) -> None:
         self._game, self._settings, self._problem, self._start = game, settings, problem, x
-        self._layout, self._survey = game._layout, problem.game.survey
-        self._scale = np.tile(self._survey.scale, (len(x), 1))
+        self._layout = game._layout
         self._observables, self._keys = observables_of(settings.e_ops, game)
         self._results: dict[int, Result] = {}
         self._active = np.ones(len(x), bool)
@@ -96,7 +95,9 @@ class Loop:
         return [self._results[run] for run in range(len(self._active))]
 
     def _iterate(self, interruption: Interruption) -> None:
-        settings = self._settings
+        # Not sooner, since the survey may be the first to compile, which Ctrl-C must not hit.
+        settings, self._survey = self._settings, self._problem.game.survey
+        self._scale = np.tile(self._survey.scale, (len(self._start), 1))
         total = settings.max_iterations if settings.method.batched else None
         with progress(settings.progress_bar, total, type(settings.method).__name__) as bar:
             for k, point in enumerate(settings.method.iterate(self._problem, self._start)):

@@ -122,8 +122,9 @@ def matrix(source: Any, player: int = 0, *, ax: Axes | None = None) -> Axes:
             axis.set_ticks(range(len(rho)), [short(name, 16) for name in names[player]], **VERBATIM)
             ax.tick_params("x", labelrotation=90 * (sum(map(len, names[player])) > 24))
     if len(rho) <= 6:
-        for k in range(len(rho)):
-            ax.text(k, k, f"{abs(rho[k, k]):.2f}", ha="center", va="center", fontsize="small")
+        weights = rho.diagonal().real
+        for k in np.flatnonzero(weights > 0.3 * weights.max()).tolist():  # where the text fits
+            ax.text(k, k, f"{weights[k]:.2f}", ha="center", va="center", fontsize="small")
     ax.set_title(player_name(source, player), **VERBATIM)
     bar = ax.figure.colorbar(squares, ax=ax, label="phase", shrink=0.8)
     bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
