@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._spectral.basis import joint_coefficients, joint_matrix
+from .._spectral.basis import diagonal_coefficients, joint_coefficients, joint_matrix
 from .._spectral.subspace import Subspace
 from .._support import Array
 from .interface import Contraction
@@ -75,7 +75,21 @@ def centred_coefficients(operators: Array, dims: Sequence[int]) -> tuple[Array, 
     diagonal = np.arange(operators.shape[1])
     shifted[:, diagonal, diagonal] -= constants[:, None]
     wide = [d for d in dims if d > 1]
-    values = joint_coefficients(shifted, wide).real.reshape(len(operators), -1).copy()
+    return _set_aside(joint_coefficients(shifted, wide).real.copy(), constants)
+
+
+def centred_diagonal_coefficients(diagonals: Array, dims: Sequence[int]) -> tuple[Array, Array]:
+    """Return the same for a stack of real diagonals, with d coefficients on each site."""
+    constants = diagonals[:, 0].astype(float)
+    tensor = (diagonals - constants[:, None]).reshape(len(diagonals), *dims)
+    for _ in dims:
+        tensor = diagonal_coefficients(np.moveaxis(tensor, 1, -1))
+    return _set_aside(tensor, constants)
+
+
+def _set_aside(tensors: Array, constants: Array) -> tuple[Array, Array]:
+    """Flatten `tensors`, and move each one's coefficient of the identity to `constants`."""
+    values = tensors.reshape(len(tensors), -1)
     constants += values[:, 0]
     values[:, 0] = 0
     return values, constants

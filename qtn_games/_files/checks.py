@@ -1,6 +1,6 @@
 """Checks that a file's arrays fit together, since the compiled kernels trust their indices.
 
-Each takes a record's fields in the order of `records`, and raises ValueError.
+Each takes a record's fields by name, and raises ValueError.
 """
 
 import math
@@ -51,9 +51,16 @@ def table(dims: Array, values: Array, which: Array, offsets: Array, effects: Any
     _tensors(dims, values, which, offsets, list(map(len, effects)) if effects else dims.tolist())
 
 
-def sparse(dims: Array, values: Array, *fields: Array) -> None:
+def sparse(
+    dims: Array,
+    values: Array,
+    rows: Array,
+    columns: Array,
+    counts: Array,
+    which: Array,
+    offsets: Array,
+) -> None:
     """Check sparse rewards."""
-    rows, columns, counts, which, offsets = fields
     indices(counts, 0, len(values) + 1)
     _numbers(values, counts.sum(), kinds=(complex,))
     for places in rows, columns:
@@ -62,9 +69,17 @@ def sparse(dims: Array, values: Array, *fields: Array) -> None:
     _numbers(offsets, len(dims))
 
 
-def local(dims: Array, values: Array, *fields: Array) -> None:
+def local(
+    dims: Array,
+    values: Array,
+    positions: Array,
+    owners: Array,
+    arities: Array,
+    sites: Array,
+    sizes: Array,
+    offsets: Array,
+) -> None:
     """Check local terms."""
-    positions, owners, arities, sites, sizes, offsets = fields
     _numbers(values, len(values))
     indices(owners, 0, len(dims))
     _require(np.diff(owners) >= 0)
@@ -76,9 +91,18 @@ def local(dims: Array, values: Array, *fields: Array) -> None:
     _numbers(offsets, len(dims))
 
 
-def chains(dims: Array, values: Array, *fields: Array) -> None:
+def chains(
+    dims: Array,
+    values: Array,
+    blocks: Array,
+    counts: Array,
+    shapes: Array,
+    cores: Array,
+    sites: Array,
+    lengths: Array,
+    which: Array,
+) -> None:
     """Check MPOs."""
-    blocks, counts, shapes, cores, sites, lengths, which = fields
     indices(lengths, 1, len(dims) + 1)
     indices(sites, 0, len(dims), lengths.sum())
     indices(cores, 0, len(shapes), len(sites))
@@ -134,25 +158,40 @@ def ewl(dims: Array, classical: Any, entanglement: float, generator: str) -> Non
     _require(math.isfinite(entanglement) and generator in ("x", "y", "z"))
 
 
-def game(dims: Array, contraction: Any, *names: Any) -> None:
+def game(dims: Array, contraction: Any, **names: Any) -> None:
     """Check a game. Its names are checked when it is built."""
     _require(len(dims) > 0)
     _part(contraction, dims)
 
 
-def history(dims: Array, iterations: Array, *fields: Any) -> None:
+def history(
+    dims: Array,
+    iterations: Array,
+    payoffs: Array,
+    nash_gap: Array,
+    temperature: Array,
+    profiles: Array,
+    **rest: Any,
+) -> None:
     """Check a history."""
-    payoffs, gaps, temperatures, _, profiles = fields
-    _require(iterations.shape == gaps.shape == temperatures.shape == (len(payoffs),))
+    _require(iterations.shape == nash_gap.shape == temperature.shape == (len(payoffs),))
     _require(payoffs.shape[1:] == dims.shape and profiles.shape[1:] == ((dims**2).sum(),))
 
 
-def result(dims: Array, payoffs: Array, regrets: Array, tolerances: Array, *fields: Any) -> None:
+def result(
+    dims: Array,
+    payoffs: Array,
+    regrets: Array,
+    tolerances: Array,
+    profile: Array,
+    player_names: Any,
+    action_names: Any,
+    **rest: Any,
+) -> None:
     """Check a result."""
-    status, iterations, method, stats, record, _, players, actions, profile = fields
     _require(payoffs.shape == regrets.shape == tolerances.shape == dims.shape)
     _numbers(profile, (dims**2).sum())
-    kinds = (status, str), (iterations, int), (method, str), (stats, dict), (record, History)
-    _require([isinstance(value, kind) for value, kind in kinds])
-    _require(players is None or len(players) == len(dims))
-    _require(actions is None or list(map(len, actions)) == dims.tolist())
+    kinds = {"status": str, "iterations": int, "method": str, "stats": dict, "history": History}
+    _require([isinstance(rest[name], kind) for name, kind in kinds.items()])
+    _require(player_names is None or len(player_names) == len(dims))
+    _require(action_names is None or list(map(len, action_names)) == dims.tolist())

@@ -96,7 +96,7 @@ def decode(node: Any, fetch: Callable[[str], Array]) -> Any:
     checks.indices(dims, 1, 2**31)
     layout = Layout(dims)
     fields = {name: decode(node[name.lstrip("_")], fetch) for name in names.split()}
-    check(dims, *fields.values())
+    check(dims, **{name.lstrip("_"): field for name, field in fields.items()})
     if cls is Game:
         return Game(fields.pop("_contraction"), **fields)
     return cls(dims, **fields) if issubclass(cls, Contraction) else cls(_layout=layout, **fields)

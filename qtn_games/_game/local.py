@@ -11,11 +11,10 @@ import numpy as np
 import qutip
 import scipy.sparse as sp
 
-from .._contraction.dense import centred_coefficients
+from .._contraction.dense import centred_coefficients, centred_diagonal_coefficients
 from .._contraction.local import Local
 from .._errors import GameError
 from .._limits import require_memory
-from .._spectral.basis import diagonal_coefficients
 from .._support import Array, whole_number
 from .game import Game, require_game
 from .inputs import (
@@ -214,7 +213,7 @@ class _Pool:
     def _converted(self, chunk: Array, arrays: Array, dims: tuple[int, ...]) -> list[Any]:
         arrays = arrays if arrays.dtype.kind in "fc" else arrays.astype(float)
         if arrays.ndim == 2:
-            return [(chunk, True, _diagonal_coefficients(arrays, dims))]
+            return [(chunk, True, centred_diagonal_coefficients(arrays, dims))]
         faulty = ~np.isfinite(arrays).all((1, 2))
         faulty = faulty if faulty.any() else hermitian_defects(arrays) > 0
         for number in chunk[faulty]:
@@ -224,18 +223,9 @@ class _Pool:
         plain = np.count_nonzero(arrays, axis=(1, 2)) == np.count_nonzero(diagonals, axis=1)
         parts = []
         if plain.any():
-            parts.append((chunk[plain], True, _diagonal_coefficients(diagonals[plain].real, dims)))
+            parts.append(
+                (chunk[plain], True, centred_diagonal_coefficients(diagonals[plain].real, dims))
+            )
         if not plain.all():
             parts.append((chunk[~plain], False, centred_coefficients(arrays[~plain], dims)))
         return parts
-
-
-def _diagonal_coefficients(diagonals: Array, dims: tuple[int, ...]) -> tuple[Array, Array]:
-    constants = diagonals[:, 0].astype(float)
-    tensor = (diagonals - constants[:, None]).reshape(len(diagonals), *dims)
-    for _ in dims:
-        tensor = diagonal_coefficients(np.moveaxis(tensor, 1, -1))
-    values = tensor.reshape(len(diagonals), -1)
-    constants += values[:, 0]
-    values[:, 0] = 0
-    return values, constants

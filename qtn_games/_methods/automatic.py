@@ -121,8 +121,8 @@ class Stages:
     def _warm_start(self, start: Iterate) -> Iterator[Iterate]:
         if not self.problem.certifies(start):
             cheap = self.newton_is_cheap(start) and not self.survey.common
-            end = self.finish(start, patience=2) if cheap else None
-            yield from [end] if end else []
+            if cheap and (end := self.finish(start, patience=2)):
+                yield end
         elif not self._only_small(start) and (start.h.any() or not self.survey.common):
             yield start
 
@@ -164,7 +164,8 @@ class Stages:
                 if gap <= 1e-15 or k >= 2 * first_certified:
                     yield point
             elif gap <= near and k >= next_try:
-                next_try, end = 2 * k, self.finish(point, patience=1)
-                yield from [end] if end else []
+                next_try = 2 * k
+                if end := self.finish(point, patience=1):
+                    yield end
             if k > 2 * lowest_at + patience:
                 return

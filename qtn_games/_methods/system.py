@@ -46,9 +46,10 @@ class System:
         self.space = self._span.closed() if closed else self._span
         self.size = self.space.size
         survey = problem.game.survey
-        self._weights = survey.weights(units)[self.space.owners]
+        weights = survey.weights(units)
+        self._weights = weights[self.space.owners]
         #: The rounding error of the field.
-        self.noise = 8 * float((survey.floor * survey.weights(units)).max())
+        self.noise = 8 * float((survey.floor * weights).max())
         #: The dimension of the player of each unknown.
         self.dims = self.layout.dims[self.space.owners]
 

@@ -23,7 +23,8 @@ def distinct_equilibria(problem: Problem, results: Sequence[Result]) -> list[Res
         point = _Point(stages, result)
         twin = next((other for other in kept if other.stands_for(point)), point)
         twin.starts.add(result.stats["start"])
-        kept += [point] * (twin is point)
+        if twin is point:
+            kept.append(point)
     chosen: set[Result] = set()
     families: dict[Any, list[Result]] = defaultdict(list)
     for point in kept:

@@ -12,7 +12,7 @@ from .._errors import GameError
 from .._game.game import Game
 from .._game.states import Strategies
 from .._methods.base import Iterate, Method, Problem
-from .._spectral.maps import judge, level_gaps
+from .._spectral.maps import judge, level_gaps, purities
 from .._support import Array
 from .history import Entry, History, Recorder
 from .interrupts import Interruption
@@ -190,8 +190,7 @@ class Loop:
             self._active[run] = False
 
     def _strict(self, x: Array, h: Array, scale: Array, certified: Array) -> Array:
-        purities = np.add.reduceat(x**2, self._layout.starts, axis=1) / self._layout.dims
-        strict = certified & (purities.min(axis=1) >= 1 - PURE_WITHIN)
+        strict = certified & (purities(self._layout, x).min(axis=1) >= 1 - PURE_WITHIN)
         if strict.any():
             margin = np.maximum(_STRICT_MARGIN * scale, self._survey.noise)
             strict &= (level_gaps(self._layout, h) > margin).all(axis=1)

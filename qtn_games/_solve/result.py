@@ -10,6 +10,7 @@ import qutip
 
 from .._display import Summary, shown_rows
 from .._game.states import Strategies, populations
+from .._spectral import maps
 from .._spectral.layout import Layout
 from .._support import Array
 from .history import History
@@ -90,7 +91,7 @@ class Result:
     @property
     def purities(self) -> Array:
         """Each player's Tr ρ²."""
-        return np.add.reduceat(self._profile**2, self._layout.starts) / self._layout.dims
+        return maps.purities(self._layout, self._profile)
 
     @property
     def is_pure(self) -> bool:
@@ -211,8 +212,9 @@ class Results(Sequence[Result]):
         names = "converged", "status", "nash_gap", "iterations", "method", "is_pure", "is_strict"
         columns = {name: [getattr(result, name) for result in self] for name in names}
         columns["total_payoff"] = [r.payoffs.sum() if len(r.payoffs) else math.nan for r in self]
-        if self.payoffs.shape[1] <= 100:
-            columns |= {f"payoff_{i}": column for i, column in enumerate(self.payoffs.T)}
+        payoffs = self.payoffs
+        if payoffs.shape[1] <= 100:
+            columns |= {f"payoff_{i}": column for i, column in enumerate(payoffs.T)}
         leading = self._leading_columns().items()
         return pandas.DataFrame(
             {f"value_{k}" if k in columns else k: v for k, v in leading} | columns

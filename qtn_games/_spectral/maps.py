@@ -73,6 +73,11 @@ def judge(
     return out[0], out[1], gaps, met
 
 
+def purities(layout: Layout, x: Array) -> Array:
+    """Return each player's Tr ρ²."""
+    return np.add.reduceat(x**2, layout.starts, axis=-1) / layout.dims
+
+
 def level_gaps(layout: Layout, h: Array) -> Array:
     """Return the distance between each player's two lowest levels; infinite if there is one."""
     gaps = np.full((len(h), len(layout)), np.inf)

@@ -148,14 +148,14 @@ def sweep(
     values = getattr(results, "values", None)
     if not isinstance(results, Results) or values is None:
         raise GameError("Expected what qg.sweep returns.")
-    first, payoffs = finished(results)[0], results.payoffs
-    sizes = {len(result.payoffs) for result in finished(results)}
+    solved, payoffs = finished(results), results.payoffs
+    sizes = {len(result.payoffs) for result in solved}
     if players is None and (len(sizes) > 1 or max(sizes) > MOST_PLAYERS):
         means = [r.payoffs.mean() if len(r.payoffs) else np.nan for r in results]
         curves = [("mean over players", np.array(means))]
     else:
         chosen = chosen_players(players, payoffs.shape[1])
-        curves = [(player_name(first, i), payoffs[:, i]) for i in chosen]
+        curves = [(player_name(solved[0], i), payoffs[:, i]) for i in chosen]
     name, values = _varying(values)
     ax, numeric = axes(ax), all(isinstance(value, numbers.Real) for value in values)
     x = np.array(values, float) if numeric else np.arange(len(values))
