@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
 import qtn_games as qg
+from tests.outside import ROOT
 
 COSTS = [0.2, 0.6, 1.0, 1.4]
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -203,3 +205,11 @@ def test_ctrl_c_stops_threads_and_keeps_their_work():
     finally:
         signal.signal(signal.SIGINT, previous)
     assert [r.status for r in results] == ["interrupted"] * 3 and results[0].iterations >= 50
+
+
+def test_a_version_1_directory_still_resumes(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/files/version_1/sweep", tmp_path / "sweep")
+    saved = [qg.load(path).stats for path in sorted(folder.glob("point-*"))]
+    options = {"seed": 4, "tol": 0, "max_iterations": 5, "directory": folder}
+    results = qg.sweep(lambda c: qg.catalog.volunteer(3, 2, c), [0.5, 1.5], qg.MEFPIA(1), **options)
+    assert [result.stats for result in results] == saved
