@@ -6,7 +6,7 @@ subclasses `Method`, and is passed to `solve`. Any structure works with any meth
 
 from ._contraction.interface import Contraction
 from ._methods.base import Iterate, Method, Problem
-from ._spectral.layout import Layout
-from ._spectral.maps import gibbs, project
+from ._strategies.layout import Layout
+from ._strategies.maps import gibbs, project
 
 __all__ = ["Contraction", "Iterate", "Layout", "Method", "Problem", "gibbs", "project"]

@@ -6,8 +6,8 @@ import pytest
 
 from tests.outside import ROOT
 
-BELOW = {"_spectral": set(), "_contraction": {"_spectral"}}
-BELOW["_game"] = BELOW["_methods"] = {"_spectral", "_contraction"}
+BELOW = {"_strategies": set(), "_contraction": {"_strategies"}}
+BELOW["_game"] = BELOW["_methods"] = {"_strategies", "_contraction"}
 BELOW["_solve"] = BELOW["catalog"] = {"_game", "_methods", *BELOW["_game"]}
 BELOW["_files"] = BELOW["plot"] = {"_solve", *BELOW["_solve"]}
 BELOW["_runs"] = {"_files", *BELOW["_files"]}

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from .._display import printable
 from .._errors import GameError
+from .._support.display import printable
 
 METHODS = {
     "auto": None,

@@ -14,11 +14,11 @@ from typing import Any
 import qtn_games as qg
 
 from .. import catalog
-from .._display import printable
 from .._errors import ConvergenceWarning, GameError
 from .._files.disk import as_path, reading, replacing
 from .._game.game import Game
 from .._solve.result import Result
+from .._support.display import printable
 
 
 def list_catalog() -> None:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._limits import require_memory
-from .._spectral.layout import Layout
-from .._spectral.maps import respond
-from .._spectral.subspace import Span, Subspace
-from .._support import Array
+from .._strategies.layout import Layout
+from .._strategies.maps import respond
+from .._strategies.subspace import Span, Subspace
+from .._support.arrays import Array
+from .._support.limits import require_memory
 from .jacobian import probed_jacobian
 from .survey import Survey
 from .trains import Train, split, summed, to_mpo

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._spectral.subspace import Subspace
-from .._support import Array
+from .._strategies.subspace import Subspace
+from .._support.arrays import Array
 
 #: Up to this many unknowns, dense linear algebra is faster than sparse.
 DENSE_UP_TO = 100

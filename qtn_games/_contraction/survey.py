@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import GameError
-from .._spectral.layout import Layout
-from .._spectral.maps import regrets
-from .._spectral.subspace import Span
-from .._support import EPS, Array
+from .._strategies.layout import Layout
+from .._strategies.maps import regrets
+from .._strategies.subspace import Span
+from .._support.arrays import EPS, Array
 
 _PROBES = 6
 # Among this many players a constant sum is worth noticing, although rescaling one would hide it.

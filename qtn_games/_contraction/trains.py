@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._limits import require_memory
-from .._spectral.basis import matrices
-from .._support import EPS, Array
+from .._strategies.basis import matrices
+from .._support.arrays import EPS, Array
+from .._support.limits import require_memory
 
 IDENTITY = np.ones((1, 1, 1))
 

@@ -12,9 +12,9 @@ import numpy as np
 from .. import __version__
 from .._errors import GameError
 from .._game.game import Game
-from .._limits import require_memory
 from .._solve.result import Result
-from .._support import Array
+from .._support.arrays import Array
+from .._support.limits import require_memory
 from .disk import reading, replacing
 from .records import decode, encode
 

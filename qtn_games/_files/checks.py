@@ -10,7 +10,7 @@ import numpy as np
 
 from .._contraction.interface import Contraction
 from .._solve.history import History
-from .._support import Array, starts_of
+from .._support.arrays import Array, starts_of
 
 
 def _require(condition: Any) -> None:

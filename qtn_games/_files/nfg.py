@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import GameError
 from .._game.builders import classical_game
 from .._game.game import Game, require_game
-from .._limits import require_memory
+from .._support.limits import require_memory
 from .disk import reading, replacing
 from .nfg_parser import parse
 

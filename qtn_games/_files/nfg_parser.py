@@ -15,8 +15,8 @@ from array import array
 import numpy as np
 
 from .._errors import GameError
-from .._limits import require_memory
-from .._support import Array
+from .._support.arrays import Array
+from .._support.limits import require_memory
 
 # Commas, byte-order marks, zero-width spaces and DOS's end-of-file all separate like spaces.
 _BLANK = r"\s,\ufeff\u200b\x1a"

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from .._contraction.anonymous import Anonymous
-from .._contraction.chains import Chains
-from .._contraction.composite import Mixed, ZeroSum
-from .._contraction.dense import Dense
-from .._contraction.ewl import EWL
 from .._contraction.interface import Contraction
-from .._contraction.local import Local
-from .._contraction.network import Network
-from .._contraction.sparse import Sparse
-from .._contraction.table import Table
+from .._contraction.structures.anonymous import Anonymous
+from .._contraction.structures.chains import Chains
+from .._contraction.structures.composite import Mixed, ZeroSum
+from .._contraction.structures.dense import Dense
+from .._contraction.structures.ewl import EWL
+from .._contraction.structures.local import Local
+from .._contraction.structures.network import Network
+from .._contraction.structures.sparse import Sparse
+from .._contraction.structures.table import Table
 from .._errors import GameError
 from .._game.game import Game
 from .._solve.history import History
 from .._solve.result import Result
-from .._spectral.layout import Layout
-from .._support import Array
+from .._strategies.layout import Layout
+from .._support.arrays import Array
 from . import checks
 
 #: For each kind of record: its class, the attributes that it keeps besides `dims`, and their check.

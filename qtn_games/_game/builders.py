@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._contraction.anonymous import Anonymous
-from .._contraction.composite import ZeroSum
 from .._contraction.interface import exact_offset
-from .._contraction.table import Table
+from .._contraction.structures.anonymous import Anonymous
+from .._contraction.structures.composite import ZeroSum
+from .._contraction.structures.table import Table
 from .._errors import GameError
-from .._limits import require_memory
-from .._support import Array, distinct, whole_number
+from .._support.arguments import whole_number
+from .._support.arrays import Array, distinct
+from .._support.limits import require_memory
 from .game import Game
 from .inputs import as_list, as_payoffs, brief, require_fit
 from .povms import as_povm, effects_of

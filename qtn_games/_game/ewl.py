@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import qutip
 
-from .._contraction.ewl import EWL, PAULI, UNITARY_BASIS
+from .._contraction.structures.ewl import EWL, PAULI, UNITARY_BASIS
 from .._errors import GameError
-from .._spectral.layout import Layout
-from .._support import real_number
+from .._strategies.layout import Layout
+from .._support.arguments import real_number
 from .game import Game, require_game
 from .inputs import TOLERANCE, as_list, as_payoffs
 from .povms import as_unitary

@@ -10,11 +10,12 @@ import scipy.sparse as sp
 
 from .._contraction.interface import Contraction
 from .._contraction.survey import require_hamiltonians
-from .._display import Summary, shown_rows
 from .._errors import GameError
-from .._limits import require_memory
-from .._spectral.maps import gibbs, regrets
-from .._support import Array, real_number
+from .._strategies.maps import gibbs, regrets
+from .._support.arguments import real_number
+from .._support.arrays import Array
+from .._support.display import Summary, shown_rows
+from .._support.limits import require_memory
 from .inputs import as_list, as_names, brief
 from .rewards import structure_of
 from .states import Operators, Strategies, as_profile

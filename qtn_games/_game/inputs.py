@@ -12,8 +12,9 @@ import qutip
 import scipy.sparse as sp
 
 from .._errors import GameError
-from .._limits import require_memory
-from .._support import Array, whole_number
+from .._support.arguments import whole_number
+from .._support.arrays import Array
+from .._support.limits import require_memory
 
 #: Relative errors up to this size are rounding noise.
 TOLERANCE = 1e-8

@@ -11,11 +11,12 @@ import numpy as np
 import qutip
 import scipy.sparse as sp
 
-from .._contraction.dense import centred_coefficients, centred_diagonal_coefficients
-from .._contraction.local import Local
+from .._contraction.structures.dense import centred_coefficients, centred_diagonal_coefficients
+from .._contraction.structures.local import Local
 from .._errors import GameError
-from .._limits import require_memory
-from .._support import Array, whole_number
+from .._support.arguments import whole_number
+from .._support.arrays import Array
+from .._support.limits import require_memory
 from .game import Game, require_game
 from .inputs import (
     as_array,

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._contraction.chains import Chains
-from .._contraction.network import Network
+from .._contraction.structures.chains import Chains
+from .._contraction.structures.network import Network
 from .._contraction.trains import Train
 from .._errors import GameError
-from .._spectral.basis import coefficients
-from .._support import Array
+from .._strategies.basis import coefficients
+from .._support.arrays import Array
 from .inputs import not_hermitian, probed_defect, require_finite, tolerance_of
 
 

@@ -11,9 +11,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigsh
 
 from .._errors import GameError
-from .._limits import require_memory
-from .._spectral.basis import coefficients
-from .._support import Array, Seed, generator, whole_number
+from .._strategies.basis import coefficients
+from .._support.arguments import whole_number
+from .._support.arrays import Array
+from .._support.limits import require_memory
+from .._support.seeds import Seed, generator
 from .inputs import as_array, as_dims, as_list, as_matrix, as_payoffs, tolerance_of
 
 # Sparse elements up to this size are cheaper dense.

@@ -9,16 +9,16 @@ import numpy as np
 import qutip
 import scipy.sparse as sp
 
-from .._contraction.chains import Chains
-from .._contraction.composite import Mixed
-from .._contraction.dense import Dense
 from .._contraction.interface import Contraction
-from .._contraction.network import Network
-from .._contraction.sparse import Sparse
-from .._contraction.table import Table
+from .._contraction.structures.chains import Chains
+from .._contraction.structures.composite import Mixed
+from .._contraction.structures.dense import Dense
+from .._contraction.structures.network import Network
+from .._contraction.structures.sparse import Sparse
+from .._contraction.structures.table import Table
 from .._errors import GameError
-from .._limits import require_memory
-from .._support import distinct
+from .._support.arrays import distinct
+from .._support.limits import require_memory
 from .inputs import as_dims, as_hermitian, is_network, require_fit
 from .networks import QuimbOperator, require_hermitian
 

@@ -8,10 +8,12 @@ import numpy as np
 import qutip
 
 from .._errors import GameError
-from .._spectral.basis import coefficients, diagonal_basis, matrices
-from .._spectral.layout import Layout
-from .._spectral.maps import project
-from .._support import EPS, Array, Seed, generator, whole_number
+from .._strategies.basis import coefficients, diagonal_basis, matrices
+from .._strategies.layout import Layout
+from .._strategies.maps import project
+from .._support.arguments import whole_number
+from .._support.arrays import EPS, Array
+from .._support.seeds import Seed, generator
 from .inputs import as_array, as_dims, as_list, brief, require_finite, tolerance_of
 
 

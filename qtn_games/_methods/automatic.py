@@ -10,8 +10,8 @@ from itertools import islice
 
 import numpy as np
 
-from .._spectral.maps import regrets
-from .._support import Array
+from .._strategies.maps import regrets
+from .._support.arrays import Array
 from .base import Iterate, Method, Problem
 from .best_response import accelerated_sweeps
 from .extragradient import extragradient

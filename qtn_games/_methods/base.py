@@ -11,8 +11,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._contraction.interface import Contraction
-from .._spectral.maps import judge, regrets
-from .._support import Array
+from .._strategies.maps import judge, regrets
+from .._support.arrays import Array
 
 
 class Iterate(NamedTuple):

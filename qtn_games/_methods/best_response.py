@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._spectral.maps import project
-from .._support import Array
+from .._strategies.maps import project
+from .._support.arrays import Array
 from .base import Iterate, Method, Problem
 
 # A sweep that moves some coordinate farther than this is cycling or still far from its end.

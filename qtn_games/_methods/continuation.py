@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._spectral.derivatives import gibbs_derivative
-from .._spectral.maps import gibbs
-from .._support import Array
+from .._strategies.derivatives import gibbs_derivative
+from .._strategies.maps import gibbs
+from .._support.arrays import Array
 from .linear import Factors, factorise, shifted
 from .system import System
 

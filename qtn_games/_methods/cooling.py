@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from .._support import Array, positive, real_number
+from .._support.arguments import positive, real_number
+from .._support.arrays import Array
 
 
 def _require_fraction(value: float, name: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._spectral.maps import project
+from .._strategies.maps import project
 from .base import Iterate, Problem
 
 

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 from threadpoolctl import ThreadpoolController
 
-from .._support import Array
+from .._support.arrays import Array
 
 
 class Factors(NamedTuple):

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._contraction.symmetric import is_symmetric
+from .._contraction.structures.symmetric import is_symmetric
 from .._errors import GameError
-from .._support import Array, non_negative
+from .._support.arguments import non_negative
+from .._support.arrays import Array
 from .base import Iterate, Method, Problem
 from .continuation import Curve
 from .newton import newton

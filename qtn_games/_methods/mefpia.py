@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import GameError
-from .._spectral.maps import gibbs
-from .._support import Array, non_negative, real_number
+from .._strategies.maps import gibbs
+from .._support.arguments import non_negative, real_number
+from .._support.arrays import Array
 from .base import Iterate, Method, Problem
 from .cooling import Adaptive, Geometric
 

@@ -6,8 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from .._spectral.maps import gibbs, logarithm
-from .._support import Array, positive
+from .._strategies.maps import gibbs, logarithm
+from .._support.arguments import positive
+from .._support.arrays import Array
 from .base import Iterate, Method, Problem
 
 # The share of I/d mixed into a singular start, which could otherwise never leave its support.

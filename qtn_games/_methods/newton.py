@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._spectral.derivatives import projection_derivative
-from .._spectral.maps import project
-from .._support import Array
+from .._strategies.derivatives import projection_derivative
+from .._strategies.maps import project
+from .._support.arrays import Array
 from .base import Iterate
 from .linear import damped_solution, factorise, shifted
 from .system import System

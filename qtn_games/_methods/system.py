@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from .._contraction.interface import Contraction
 from .._contraction.jacobian import is_sparse
-from .._contraction.symmetric import Representative
-from .._limits import memory_limit
-from .._spectral.subspace import Subspace
-from .._support import Array
+from .._contraction.structures.symmetric import Representative
+from .._strategies.subspace import Subspace
+from .._support.arrays import Array
+from .._support.limits import memory_limit
 from .base import Iterate, Problem
 from .linear import elimination_cost, one_blas_thread
 

@@ -15,9 +15,11 @@ from .._solve.interrupts import Interruption
 from .._solve.loop import Loop, Settings
 from .._solve.result import Result, Results
 from .._solve.solve import problem_of, root_seed, settings_of
-from .._spectral.basis import diagonal_basis
-from .._spectral.layout import Layout
-from .._support import Array, Seed, generator, seed_sequence, whole_number
+from .._strategies.basis import diagonal_basis
+from .._strategies.layout import Layout
+from .._support.arguments import whole_number
+from .._support.arrays import Array
+from .._support.seeds import Seed, generator, seed_sequence
 from .distinct import distinct_equilibria
 from .executors import run_tasks
 

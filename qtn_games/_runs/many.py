@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._game.game import Game, require_game
-from .._limits import require_memory
 from .._methods.base import Method
 from .._solve.loop import Loop, Settings
 from .._solve.result import Result, Results
 from .._solve.solve import problem_of, root_seed, settings_of, warn_if_uncertified
-from .._support import Array, Seed, generator, seed_sequence, whole_number
+from .._support.arguments import whole_number
+from .._support.arrays import Array
+from .._support.limits import require_memory
+from .._support.seeds import Seed, generator, seed_sequence
 from .executors import run_tasks
 
 _BATCH_ENTRIES = 2**20

@@ -18,7 +18,7 @@ from .._methods.base import Method
 from .._solve.loop import Settings
 from .._solve.result import Result, Results, missing_result
 from .._solve.solve import root_seed, run_one, settings_of, warn_if_uncertified
-from .._support import Seed, seed_sequence
+from .._support.seeds import Seed, seed_sequence
 from .directory import SweepDirectory, game_check
 from .executors import require_executor, run_tasks
 

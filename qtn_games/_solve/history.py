@@ -8,9 +8,9 @@ import numpy as np
 import qutip
 
 from .._game.states import Strategies
-from .._limits import memory_limit
-from .._spectral.layout import Layout
-from .._support import Array
+from .._strategies.layout import Layout
+from .._support.arrays import Array
+from .._support.limits import memory_limit
 
 # For each run. Stored strategies were asked for, and get more room.
 _BYTES, _BYTES_WITH_STRATEGIES = 2**22, 2**28

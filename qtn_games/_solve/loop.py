@@ -12,8 +12,8 @@ from .._errors import GameError
 from .._game.game import Game
 from .._game.states import Strategies
 from .._methods.base import Iterate, Method, Problem
-from .._spectral.maps import judge, level_gaps, purities
-from .._support import Array
+from .._strategies.maps import judge, level_gaps, purities
+from .._support.arrays import Array
 from .history import Entry, History, Recorder
 from .interrupts import Interruption
 from .observables import observables_of

@@ -13,9 +13,9 @@ from .._game.builders import common_game
 from .._game.game import Game
 from .._game.inputs import as_array, as_matrix, brief, hermitian_defects, is_network
 from .._game.states import Strategies
-from .._spectral.basis import coefficients
-from .._spectral.layout import Layout
-from .._support import Array
+from .._strategies.basis import coefficients
+from .._strategies.layout import Layout
+from .._support.arrays import Array
 
 Observable = Callable[[int, Array], Array]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .._support import Array
+from .._support.arrays import Array
 
 
 class Bar:

@@ -8,11 +8,11 @@ from typing import Any, overload
 import numpy as np
 import qutip
 
-from .._display import Summary, shown_rows
 from .._game.states import Strategies, populations
-from .._spectral import maps
-from .._spectral.layout import Layout
-from .._support import Array
+from .._strategies import maps
+from .._strategies.layout import Layout
+from .._support.arrays import Array
+from .._support.display import Summary, shown_rows
 from .history import History
 
 #: A state counts as pure if its purity is this near to 1.

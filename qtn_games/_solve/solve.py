@@ -13,7 +13,8 @@ from .._game.game import Game, require_game
 from .._game.states import as_profile
 from .._methods.automatic import Automatic
 from .._methods.base import Method, Problem
-from .._support import Seed, generator, non_negative, real_number, seed_sequence, whole_number
+from .._support.arguments import non_negative, real_number, whole_number
+from .._support.seeds import Seed, generator, seed_sequence
 from .loop import Loop, Settings, Snapshot
 from .result import Result
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._game.builders import anonymous_game, classical_game
 from .._game.game import Game
-from .._limits import require_memory
-from .._support import Array, flag, real_number, whole_number
+from .._support.arguments import flag, real_number, whole_number
+from .._support.arrays import Array
+from .._support.limits import require_memory
 
 _COMPUTATIONAL = np.diag([1, 0]), np.diag([0, 1])
 

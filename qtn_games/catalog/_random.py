@@ -11,8 +11,10 @@ from .._game.builders import classical_game, common_game, zero_sum_game
 from .._game.game import Game
 from .._game.inputs import as_dims
 from .._game.local import local_game
-from .._limits import require_memory
-from .._support import Array, Seed, generator, whole_number
+from .._support.arguments import whole_number
+from .._support.arrays import Array
+from .._support.limits import require_memory
+from .._support.seeds import Seed, generator
 
 
 def random_game(

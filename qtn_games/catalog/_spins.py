@@ -11,8 +11,9 @@ from .._errors import GameError
 from .._game.builders import common_game
 from .._game.game import Game
 from .._game.inputs import as_array, as_dims, is_network, require_finite
-from .._limits import require_memory
-from .._support import EPS, Array, flag, real_number, whole_number
+from .._support.arguments import flag, real_number, whole_number
+from .._support.arrays import EPS, Array
+from .._support.limits import require_memory
 
 _I, _X, _Y, _Z = (s.full() for s in (qutip.qeye(2), qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()))
 

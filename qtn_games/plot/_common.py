@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._display import plain
 from .._errors import GameError
 from .._game.inputs import as_list
 from .._solve.result import Result
-from .._support import whole_number
+from .._support.arguments import whole_number
+from .._support.display import plain
 
 #: Keeps Matplotlib from reading a user's text as TeX.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}

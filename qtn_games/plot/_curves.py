@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .._errors import GameError
 from .._solve.result import Result, Results
-from .._support import EPS, Array
+from .._support.arrays import EPS, Array
 from ._common import (
     MOST_PLAYERS,
     VERBATIM,

@@ -12,8 +12,8 @@ from .._errors import GameError
 from .._game.inputs import as_array, as_hermitian
 from .._game.states import read_profile
 from .._solve.result import Result
-from .._spectral.basis import coefficients
-from .._support import Array
+from .._strategies.basis import coefficients
+from .._support.arrays import Array
 from ._common import (
     VERBATIM,
     axes,

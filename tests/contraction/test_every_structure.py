@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import qtn_games as qg
-from qtn_games._spectral.subspace import Subspace
+from qtn_games._strategies.subspace import Subspace
 from tests import reference as ref
 from tests import structures
 

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .._limits import require_memory
-from .._spectral.basis import coefficients, matrices
-from .._support import Array, kernel, starts_of
-from .interface import Contraction, exact_offset, real_if
-from .trains import Train, factorise
+from ..._strategies.basis import coefficients, matrices
+from ..._support.arrays import Array, starts_of
+from ..._support.compilation import kernel
+from ..._support.limits import require_memory
+from ..interface import Contraction, exact_offset, real_if
+from ..trains import Train, factorise
 
 
 class Sparse(Contraction):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support import Array
+from .._support.arrays import Array
 from .basis import diagonal_basis, matrices
 from .subspace import Subspace
 

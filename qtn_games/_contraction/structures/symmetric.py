@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._spectral.subspace import Span, Subspace
-from .._support import Array
-from .interface import Contraction
+from ..._strategies.subspace import Span, Subspace
+from ..._support.arrays import Array
+from ..interface import Contraction
 
 
 class Representative(Contraction):

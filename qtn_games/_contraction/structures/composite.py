@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._support import Array
-from .interface import Contraction
+from ..._support.arrays import Array
+from ..interface import Contraction
 
 
 class Mixed(Contraction):

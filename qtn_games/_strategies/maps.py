@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from .._support import EPS, Array, inline, kernel
+from .._support.arrays import EPS, Array
+from .._support.compilation import inline, kernel
 from .basis import coefficients, matrices
 from .layout import Layout
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._support import Array, starts_of
+from .._support.arrays import Array, starts_of
 from .basis import coefficients, matrices
 from .layout import Layout
 

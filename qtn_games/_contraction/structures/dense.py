@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._spectral.basis import diagonal_coefficients, joint_coefficients, joint_matrix
-from .._spectral.subspace import Subspace
-from .._support import Array
-from .interface import Contraction
-from .tensors import Tensors
-from .trains import Train, split
+from ..._strategies.basis import diagonal_coefficients, joint_coefficients, joint_matrix
+from ..._strategies.subspace import Subspace
+from ..._support.arrays import Array
+from ..interface import Contraction
+from ..kernels.tensors import Tensors
+from ..trains import Train, split
 
 
 class Dense(Contraction):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._limits import require_memory
-from .._support import Array, distinct, starts_of
-from .chain_sweeps import contract_chains, respond_along_chain
-from .interface import Contraction
-from .jacobian import dependency_matrix
-from .trains import Train, padded, require_cores
+from ..._support.arrays import Array, distinct, starts_of
+from ..._support.limits import require_memory
+from ..interface import Contraction
+from ..jacobian import dependency_matrix
+from ..kernels.chain_sweeps import contract_chains, respond_along_chain
+from ..trains import Train, padded, require_cores
 
 
 class Chains(Contraction):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._spectral.basis import diagonal_basis
-from .._spectral.subspace import Span, Subspace, span_of
-from .._support import Array, starts_of
-from .interface import Contraction, exact_offset
-from .tensors import Tensors
-from .trains import Train, split
+from ..._strategies.basis import diagonal_basis
+from ..._strategies.subspace import Span, Subspace, span_of
+from ..._support.arrays import Array, starts_of
+from ..interface import Contraction, exact_offset
+from ..kernels.tensors import Tensors
+from ..trains import Train, split
 
 
 class Table(Contraction):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import require_memory
-from .._support import Array, starts_of
+from .._support.arrays import Array, starts_of
+from .._support.limits import require_memory
 from .basis import coefficients, matrices
 
 

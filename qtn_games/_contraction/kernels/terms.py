@@ -9,9 +9,10 @@ where u and v are the Kronecker products of the vectors on the axes before and a
 
 import numpy as np
 
-from .._spectral.layout import Layout
-from .._spectral.maps import respond
-from .._support import Array, inline, kernel, starts_of
+from ..._strategies.layout import Layout
+from ..._strategies.maps import respond
+from ..._support.arrays import Array, starts_of
+from ..._support.compilation import inline, kernel
 
 # Unsigned indices spare the compiled code a test for negative ones at every access.
 _ONE, _TWO = np.uint64(1), np.uint64(2)

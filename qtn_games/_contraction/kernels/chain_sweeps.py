@@ -16,8 +16,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._spectral.maps import respond
-from .._support import Array, inline, kernel
+from ..._strategies.maps import respond
+from ..._support.arrays import Array
+from ..._support.compilation import inline, kernel
 
 #: The columns of the table of nodes.
 FIRST_LINE, LEFT, WIDTH, RIGHT, STATE, ENVIRONMENT, OWNER_DIM = range(7)

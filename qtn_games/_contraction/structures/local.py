@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .._support import Array, starts_of
+from ..._support.arrays import Array, starts_of
+from ..interface import Contraction
+from ..jacobian import dependency_matrix
+from ..kernels.terms import Terms
+from ..trains import IDENTITY, Train, split, summed
 from .chains import Chains
-from .interface import Contraction
-from .jacobian import dependency_matrix
-from .terms import Terms
-from .trains import IDENTITY, Train, split, summed
 
 
 class Local(Contraction):

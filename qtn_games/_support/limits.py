@@ -3,7 +3,7 @@
 import math
 import os
 
-from ._errors import GameError
+from .._errors import GameError
 
 _VARIABLE = "QTN_GAMES_MAX_GIB"
 _DEFAULT_GIB = 4.0

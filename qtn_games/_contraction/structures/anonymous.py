@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import require_memory
-from .._spectral.basis import matrices
-from .._spectral.maps import respond
-from .._spectral.subspace import Span, span_of
-from .._support import Array, kernel
-from .interface import Contraction, exact_offset
-from .trains import mpo_from_arrays
+from ..._strategies.basis import matrices
+from ..._strategies.maps import respond
+from ..._strategies.subspace import Span, span_of
+from ..._support.arrays import Array
+from ..._support.compilation import kernel
+from ..._support.limits import require_memory
+from ..interface import Contraction, exact_offset
+from ..trains import mpo_from_arrays
 
 
 class Anonymous(Contraction):

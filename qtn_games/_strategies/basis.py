@@ -14,7 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._support import Array
+from .._support.arrays import Array
 
 
 @lru_cache(maxsize=32)

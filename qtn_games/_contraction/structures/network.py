@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._limits import memory_limit, require_memory
-from .._support import Array
-from .interface import Contraction, real_if
+from ..._support.arrays import Array
+from ..._support.limits import memory_limit, require_memory
+from ..interface import Contraction, real_if
 
 # A greedy tree that costs fewer operations than this is not worth improving.
 _CHEAP = 1e6

@@ -3,9 +3,9 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 
-from qtn_games._spectral import derivatives, maps
-from qtn_games._spectral.layout import Layout
-from qtn_games._spectral.subspace import Span, Subspace
+from qtn_games._strategies import derivatives, maps
+from qtn_games._strategies.layout import Layout
+from qtn_games._strategies.subspace import Span, Subspace
 from tests import reference as ref
 
 DIMS = [2, 1, 3, 5, 2]

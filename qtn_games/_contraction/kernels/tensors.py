@@ -13,7 +13,8 @@ from functools import cache
 import numba
 import numpy as np
 
-from .._support import Array, inline, kernel
+from ..._support.arrays import Array
+from ..._support.compilation import inline, kernel
 from .terms import Terms, contract_terms, kronecker
 
 _SMALL = 2**8

@@ -1,0 +1,1 @@
+"""The reward structures, one to a module."""
