@@ -14,6 +14,7 @@ from .._strategies.maps import respond
 from .._strategies.subspace import Span, Subspace
 from .._support.arrays import Array
 from .._support.limits import require_memory
+from .._support.saved import require
 from .jacobian import probed_jacobian
 from .survey import Survey
 from .trains import Train, split, summed, to_mpo
@@ -161,3 +162,8 @@ def exact_offset(payoffs: Array) -> float:
 def real_if(h: Array, x: Array) -> Array:
     """Drop the imaginary rounding noise of `h`, unless the vectors `x` are complex."""
     return h if np.iscomplexobj(x) or not np.iscomplexobj(h) else np.ascontiguousarray(h.real)
+
+
+def require_part(part: Any, dims: Array) -> None:
+    """Check that what a file gives as a part of a structure is one, on these dimensions."""
+    require(isinstance(part, Contraction) and np.array_equal(part.layout.dims, dims))

@@ -8,19 +8,22 @@ from typing import Any
 import qutip
 import scipy.sparse as sp
 
-from .._contraction.interface import Contraction
+from .._contraction.interface import Contraction, require_part
 from .._contraction.survey import require_hamiltonians
 from .._errors import GameError
+from .._strategies.layout import Layout
 from .._strategies.maps import gibbs, regrets
 from .._support.arguments import real_number
 from .._support.arrays import Array
 from .._support.display import Summary, shown_rows
 from .._support.limits import require_memory
+from .._support.saved import require, saved
 from .inputs import as_list, as_names, brief
 from .rewards import structure_of
 from .states import Operators, Strategies, as_profile
 
 
+@saved("game", "_contraction player_names action_names title")
 class Game:
     """A game in which player ``i`` picks ``ρ_i`` and earns ``Tr(R_i ρ_0 ⊗ … ⊗ ρ_{N-1})``.
 
@@ -256,6 +259,12 @@ class Game:
         if not isinstance(i, numbers.Integral) or not 0 <= int(i) < self.n_players:
             raise GameError(f"There is no player {i!r}. Players are 0 to {self.n_players - 1}.")
         return int(i)
+
+    @staticmethod
+    def _check(layout: Layout, contraction: Any, **names: Any) -> None:
+        dims = layout.dims
+        require(len(dims) > 0)
+        require_part(contraction, dims)
 
 
 def require_game(game: Any) -> Game:

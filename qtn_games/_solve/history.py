@@ -11,12 +11,14 @@ from .._game.states import Strategies
 from .._strategies.layout import Layout
 from .._support.arrays import Array
 from .._support.limits import memory_limit
+from .._support.saved import require, saved
 
 # For each run. Stored strategies were asked for, and get more room.
 _BYTES, _BYTES_WITH_STRATEGIES = 2**22, 2**28
 _FEWEST_ENTRIES = 32
 
 
+@saved("history", "iterations payoffs nash_gap temperature expect _profiles")
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
     """The course of a run, from its start at entry 0 to its last iterate.
@@ -57,6 +59,20 @@ class History:
 
     def __repr__(self) -> str:
         return f"<History of {len(self):,} entries>"
+
+    @staticmethod
+    def _check(
+        layout: Layout,
+        iterations: Array,
+        payoffs: Array,
+        nash_gap: Array,
+        temperature: Array,
+        profiles: Array,
+        **rest: Any,
+    ) -> None:
+        dims = layout.dims
+        require(iterations.shape == nash_gap.shape == temperature.shape == (len(payoffs),))
+        require(payoffs.shape[1:] == dims.shape and profiles.shape[1:] == ((dims**2).sum(),))
 
 
 #: One array for each column of a history, with the runs of a batch along its first axis.

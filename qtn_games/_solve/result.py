@@ -13,12 +13,18 @@ from .._strategies import maps
 from .._strategies.layout import Layout
 from .._support.arrays import Array
 from .._support.display import Summary, shown_rows
+from .._support.saved import require, require_numbers, saved
 from .history import History
 
 #: A state counts as pure if its purity is this near to 1.
 PURE_WITHIN = 1e-6
 
 
+@saved(
+    "result",
+    "payoffs regrets tolerances status iterations method stats history is_strict "
+    "player_names action_names _profile",
+)
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A profile with its certificate.
@@ -144,6 +150,25 @@ class Result:
             self.action_names[player], populations(self._layout, self._profile, player), strict=True
         )
         return [", ".join(f"{name}: {p:.4g}" for name, p in pairs if p > 1e-9)]
+
+    @staticmethod
+    def _check(
+        layout: Layout,
+        payoffs: Array,
+        regrets: Array,
+        tolerances: Array,
+        profile: Array,
+        player_names: Any,
+        action_names: Any,
+        **rest: Any,
+    ) -> None:
+        dims = layout.dims
+        require(payoffs.shape == regrets.shape == tolerances.shape == dims.shape)
+        require_numbers(profile, (dims**2).sum())
+        kinds = {"status": str, "iterations": int, "method": str, "stats": dict, "history": History}
+        require([isinstance(rest[name], kind) for name, kind in kinds.items()])
+        require(player_names is None or len(player_names) == len(dims))
+        require(action_names is None or list(map(len, action_names)) == dims.tolist())
 
 
 def missing_result(status: str, **stats: Any) -> Result:

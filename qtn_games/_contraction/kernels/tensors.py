@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._support.arrays import Array
 from ..._support.compilation import inline, kernel
+from ..._support.saved import require_indices, require_numbers
 from .terms import Terms, contract_terms, kronecker
 
 _SMALL = 2**8
@@ -105,6 +106,13 @@ class Tensors:
                 result[self._blocks[i], self._blocks[j]] = -(rest @ after[j])
                 rest = vectors[j] @ rest
         return result
+
+
+def require_tensors(values: Array, which: Array, offsets: Array, shape: Sequence[int]) -> None:
+    """Check tensors that were read from a file."""
+    require_numbers(values, len(values), math.prod(shape))
+    require_indices(which, -1, len(values), len(shape))
+    require_numbers(offsets, len(shape))
 
 
 def _aligned_rows(count: int, length: int, dtype: np.dtype) -> Array:

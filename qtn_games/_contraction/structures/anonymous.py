@@ -12,15 +12,18 @@ from typing import Any
 import numpy as np
 
 from ..._strategies.basis import matrices
+from ..._strategies.layout import Layout
 from ..._strategies.maps import respond
 from ..._strategies.subspace import Span, span_of
 from ..._support.arrays import Array
 from ..._support.compilation import kernel
 from ..._support.limits import require_memory
+from ..._support.saved import require, require_numbers, saved
 from ..interface import Contraction, exact_offset
 from ..trains import mpo_from_arrays
 
 
+@saved("anonymous", "effects payoff")
 class Anonymous(Contraction):
     """``payoff[own outcome, others with outcome 1]``, for one POVM given as two rows `effects`."""
 
@@ -90,6 +93,13 @@ class Anonymous(Contraction):
         left = [counter[: k + 1, : k + 2] for k in range(player)]
         right = [counter[: k + 1, : k + 2].swapaxes(0, 1) for k in range(n - player - 1)]
         return mpo_from_arrays([*left, own, *right[::-1]])
+
+    @staticmethod
+    def _check(layout: Layout, effects: Array, payoff: Array) -> None:
+        dims = layout.dims
+        require(dims == dims[0])
+        require_numbers(effects, 2, dims[0] ** 2)
+        require_numbers(payoff, 2, len(dims))
 
 
 @kernel

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..._strategies.layout import Layout
 from ..._support.arrays import Array, distinct, starts_of
 from ..._support.limits import require_memory
+from ..._support.saved import require, require_indices, require_numbers, saved
 from ..interface import Contraction
 from ..jacobian import dependency_matrix
 from ..kernels.chain_sweeps import contract_chains, respond_along_chain
 from ..trains import Train, padded, require_cores
 
 
+@saved("chains", "values blocks counts shapes cores sites lengths which")
 class Chains(Contraction):
     """Tensor trains, with the non-zero blocks of all their cores in one pool.
 
@@ -196,3 +199,30 @@ class Chains(Contraction):
         inner, (rights, lefts, field) = np.promote_types(self.values.dtype, x.dtype), self._room
         powers = np.empty(len(self.layout), np.int64)
         return np.empty(rights, inner), np.empty(lefts, inner), np.empty(field, dtype), powers
+
+    @staticmethod
+    def _check(
+        layout: Layout,
+        values: Array,
+        blocks: Array,
+        counts: Array,
+        shapes: Array,
+        cores: Array,
+        sites: Array,
+        lengths: Array,
+        which: Array,
+    ) -> None:
+        dims = layout.dims
+        require_indices(lengths, 1, len(dims) + 1)
+        require_indices(sites, 0, len(dims), lengths.sum())
+        require_indices(cores, 0, len(shapes), len(sites))
+        require_indices(shapes.ravel(), 1, 2**20 + dims.max() ** 2, 3 * len(counts))
+        require_indices(counts, 0, len(blocks) + 1, len(shapes))
+        require_numbers(blocks, counts.sum(), 2, kinds=(np.uint32,))
+        require(blocks < shapes[:, ::2].repeat(counts, axis=0))
+        require_numbers(values, int(counts @ shapes[:, 1]), kinds=(float, complex))
+        left, width, right = shapes[cores].T
+        bounds, following = starts_of(lengths), np.arange(1, len(sites) + 1)
+        following[bounds[1:] - 1] = bounds[:-1]
+        require((right == left[following]) & (width <= dims[sites] ** 2))
+        require_indices(which, -1, len(lengths), len(dims))

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..._strategies.layout import Layout
 from ..._support.arrays import Array
-from ..interface import Contraction
+from ..._support.saved import require, require_indices, saved
+from ..interface import Contraction, require_part
 
 
+@saved("mixed", "parts which")
 class Mixed(Contraction):
     """Player i's reward is the one in ``parts[which[i]]``; the other parts give i nothing."""
 
@@ -46,7 +49,15 @@ class Mixed(Contraction):
         """Ask the player's part."""
         return self.parts[self.which[player]].operator(player)
 
+    @staticmethod
+    def _check(layout: Layout, parts: Any, which: Array) -> None:
+        dims = layout.dims
+        for part in parts:
+            require_part(part, dims)
+        require_indices(which, 0, len(parts), len(dims))
 
+
+@saved("zero_sum", "shared")
 class ZeroSum(Contraction):
     """Two players who receive R and −R, with R stored once as the common reward of `shared`."""
 
@@ -80,3 +91,9 @@ class ZeroSum(Contraction):
     def operator(self, player: int) -> Array | sp.csr_array:
         """Negate the matrix for the second player."""
         return self.shared.operator(player) * (-1 if player else 1)
+
+    @staticmethod
+    def _check(layout: Layout, shared: Any) -> None:
+        dims = layout.dims
+        require(len(dims) == 2)
+        require_part(shared, dims)

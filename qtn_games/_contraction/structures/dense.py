@@ -5,13 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._strategies.basis import diagonal_coefficients, joint_coefficients, joint_matrix
+from ..._strategies.layout import Layout
 from ..._strategies.subspace import Subspace
 from ..._support.arrays import Array
+from ..._support.saved import saved
 from ..interface import Contraction
-from ..kernels.tensors import Tensors
+from ..kernels.tensors import Tensors, require_tensors
 from ..trains import Train, split
 
 
+@saved("dense", "values which offsets")
 class Dense(Contraction):
     """Rewards ``Σ values[which[i], k_0 k_1 …] σ_k0 ⊗ σ_k1 ⊗ … + offsets[i]``.
 
@@ -65,6 +68,11 @@ class Dense(Contraction):
 
     def _tensor(self, player: int) -> Array:
         return self.values[self.which[player]].reshape(self._shape)
+
+    @staticmethod
+    def _check(layout: Layout, values: Array, which: Array, offsets: Array) -> None:
+        dims = layout.dims
+        require_tensors(values, which, offsets, (dims**2).tolist())
 
 
 def centred_coefficients(operators: Array, dims: Sequence[int]) -> tuple[Array, Array]:

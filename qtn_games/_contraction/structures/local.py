@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from ..._strategies.layout import Layout
 from ..._support.arrays import Array, starts_of
+from ..._support.saved import require, require_indices, require_numbers, saved
 from ..interface import Contraction
 from ..jacobian import dependency_matrix
 from ..kernels.terms import Terms
@@ -13,6 +15,7 @@ from ..trains import IDENTITY, Train, split, summed
 from .chains import Chains
 
 
+@saved("local", "values positions owners arities sites sizes offsets")
 class Local(Contraction):
     """Sums of terms whose tensors of coefficients lie in the one pool `values`.
 
@@ -71,3 +74,25 @@ class Local(Contraction):
         trains = [summed(self.trains(i) or [Train([i], [0 * IDENTITY])]) for i in players]
         chains = Chains.from_trains(self.layout.dims.tolist(), trains, np.array(players))
         return chains.multilinear()
+
+    @staticmethod
+    def _check(
+        layout: Layout,
+        values: Array,
+        positions: Array,
+        owners: Array,
+        arities: Array,
+        sites: Array,
+        sizes: Array,
+        offsets: Array,
+    ) -> None:
+        dims = layout.dims
+        require_numbers(values, len(values))
+        require_indices(owners, 0, len(dims))
+        require(np.diff(owners) >= 0)
+        require_indices(arities, 1, len(dims) + 1, len(owners))
+        require_indices(sites, 0, len(dims), arities.sum())
+        require_indices(sizes, 1, dims[sites] ** 2 + 1, len(sites))
+        entries = np.multiply.reduceat(sizes.astype(float), starts_of(arities)[:-1])
+        require_indices(positions, 0, len(values) - entries + 1, len(owners))
+        require_numbers(offsets, len(dims))

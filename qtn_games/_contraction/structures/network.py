@@ -11,14 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from ..._strategies.layout import Layout
 from ..._support.arrays import Array
 from ..._support.limits import memory_limit, require_memory
+from ..._support.saved import require, require_indices, require_numbers, saved
 from ..interface import Contraction, real_if
 
 # A greedy tree that costs fewer operations than this is not worth improving.
 _CHEAP = 1e6
 
 
+@saved("network", "arrays labels exponent owners")
 class Network(Contraction):
     """The reward ``10**exponent`` × the contraction of `arrays`, received by the players `owners`.
 
@@ -96,6 +99,21 @@ class Network(Contraction):
             tags = {f"I{a // 2}" for a in labels if a < 2 * n}
             tensors.append(qtn.Tensor(array * factor, names, tags))
         return operator_network(tensors, n)
+
+    @staticmethod
+    def _check(layout: Layout, arrays: Any, labels: Any, exponent: float, owners: Array) -> None:
+        dims = layout.dims
+        sizes = dict(enumerate(dims.repeat(2).tolist()))
+        for array, axes in zip(arrays, labels, strict=True):
+            require_indices(axes, 0, 2**62, array.ndim)
+            shape = [
+                sizes.setdefault(a, n) for a, n in zip(axes.tolist(), array.shape, strict=True)
+            ]
+            require_numbers(array, *shape, kinds=(complex,))
+        names, uses = np.unique(np.concatenate(labels), return_counts=True)
+        require(len(names) == len(sizes) and math.isfinite(exponent))
+        require((uses == 1) == (names < 2 * len(dims)))
+        require_indices(owners, 0, len(dims))
 
 
 def operator_network(tensors: Sequence[Any], n_players: int) -> Any:

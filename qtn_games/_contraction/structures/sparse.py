@@ -7,13 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._strategies.basis import coefficients, matrices
+from ..._strategies.layout import Layout
 from ..._support.arrays import Array, starts_of
 from ..._support.compilation import kernel
 from ..._support.limits import require_memory
+from ..._support.saved import require_indices, require_numbers, saved
 from ..interface import Contraction, exact_offset, real_if
 from ..trains import Train, factorise
 
 
+@saved("sparse", "values rows columns counts which offsets")
 class Sparse(Contraction):
     """Matrices given by their entries: matrix m has the next ``counts[m]`` of them.
 
@@ -110,6 +113,24 @@ class Sparse(Contraction):
     def _entries(self, m: int) -> tuple[Array, Array, Array]:
         part = slice(self._bounds[m], self._bounds[m + 1])
         return self.values[part], self.rows[part], self.columns[part]
+
+    @staticmethod
+    def _check(
+        layout: Layout,
+        values: Array,
+        rows: Array,
+        columns: Array,
+        counts: Array,
+        which: Array,
+        offsets: Array,
+    ) -> None:
+        dims = layout.dims
+        require_indices(counts, 0, len(values) + 1)
+        require_numbers(values, counts.sum(), kinds=(complex,))
+        for places in rows, columns:
+            require_indices(places, 0, min(math.prod(dims.tolist()), 2**63 - 1), len(values))
+        require_indices(which, -1, len(counts), len(dims))
+        require_numbers(offsets, len(dims))
 
 
 @kernel

@@ -7,13 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._strategies.basis import diagonal_basis
+from ..._strategies.layout import Layout
 from ..._strategies.subspace import Span, Subspace, span_of
 from ..._support.arrays import Array, starts_of
+from ..._support.saved import require_numbers, saved
 from ..interface import Contraction, exact_offset
-from ..kernels.tensors import Tensors
+from ..kernels.tensors import Tensors, require_tensors
 from ..trains import Train, split
 
 
+@saved("table", "values which offsets effects")
 class Table(Contraction):
     """Rewards ``Σ values[which[i], a_0 a_1 …] E_a0 ⊗ E_a1 ⊗ … + offsets[i]``.
 
@@ -103,3 +106,13 @@ class Table(Contraction):
         if self.effects is None:
             return sp.diags_array(self.table(player).ravel(), format="csr")
         return super().operator(player)
+
+    @staticmethod
+    def _check(layout: Layout, values: Array, which: Array, offsets: Array, effects: Any) -> None:
+        dims = layout.dims
+        if effects is not None:
+            for rows, d in zip(effects, dims.tolist(), strict=True):
+                require_numbers(rows, max(len(rows), 1), d * d)
+        require_tensors(
+            values, which, offsets, list(map(len, effects)) if effects else dims.tolist()
+        )
