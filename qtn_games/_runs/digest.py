@@ -1,4 +1,7 @@
-"""Fingerprints of values and functions that stay the same from one process to the next."""
+"""Fingerprints of a sweep's values, method and options, the same from one process to the next.
+
+Directories on disk hold them, so the fingerprint of a given object must never change.
+"""
 
 import dataclasses
 import functools
@@ -6,16 +9,12 @@ import hashlib
 import sys
 import types
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import Any
 
 import cloudpickle
 import numpy as np
 import qutip
 
-from .._errors import GameError
-from .._files.records import encode
-from .._game.game import Game
 from .._game.inputs import is_network
 
 _CODE = types.ModuleType, type, types.FunctionType
@@ -27,6 +26,17 @@ def digest(value: Any) -> str:
     for part in _parts(value, (), set()):
         state.update(part if isinstance(part, bytes) else part.encode(errors="replace") + b"\0")
     return state.hexdigest()
+
+
+def is_plain(value: Any) -> bool:
+    """Say whether `value` is made of numbers and text alone, so that its hash says all of it."""
+    if isinstance(value, Mapping):
+        return is_plain(list(value.items()))
+    if isinstance(value, list | tuple | set | frozenset):
+        return all(map(is_plain, value))
+    if isinstance(value, np.ndarray):
+        return value.dtype != object
+    return value is None or isinstance(value, str | bytes | int | float | complex | np.number)
 
 
 def _parts(value: Any, within: tuple[int, ...], code_seen: set[int]) -> Iterator[str | bytes]:
@@ -63,10 +73,6 @@ def _contents(value: Any) -> list[Any] | None:
         return sorted(value.items(), key=lambda item: digest(item[0]))
     if isinstance(value, qutip.Qobj) and value.shape[0] <= 1024:
         return [value.dims, value.full()]
-    if isinstance(value, Game):
-        arrays: dict[str, Any] = {}
-        with suppress(GameError):
-            return [encode(value, arrays), arrays]
     if is_network(value):  # its bonds have random names
         return [value.exponent, *(tensor.data for tensor in value.tensors)]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

@@ -79,8 +79,8 @@ def find_equilibria(
     require_game(game)
     settings, root = settings_of(None, tol=tol, timeout=timeout), root_seed(seed, None)
     runs = range(whole_number(starts, "starts", 1) + 1)
-    tasks = {run: partial(_search, game, settings, seed_sequence(root, run), run) for run in runs}
-    done, interrupted = run_tasks(tasks, executor, progress_bar)
+    tasks = {run: partial(_search, settings, seed_sequence(root, run), run) for run in runs}
+    done, interrupted = run_tasks(tasks, executor, progress_bar, shared=game)
     found = [result for run in sorted(done) for result in done[run]]
     with Interruption():
         kept = distinct_equilibria(problem_of(game, settings_of(None, tol=tol), root, False), found)
@@ -95,7 +95,7 @@ def find_equilibria(
 
 
 def _search(
-    game: Game, settings: Settings, seed: np.random.SeedSequence, run: int
+    settings: Settings, seed: np.random.SeedSequence, run: int, game: Game
 ) -> tuple[list[Result], bool]:
     """Return what one start leads to. Run 0 is for the methods that need no start."""
     methods: list[Method]

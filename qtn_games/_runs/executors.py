@@ -8,38 +8,44 @@ from contextlib import closing, suppress
 from contextvars import copy_context
 from functools import partial
 from itertools import islice, takewhile
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 
 from .._errors import GameError
 from .._solve.interrupts import CALLER_STOPPED
 from .._solve.progress import progress
-from .._solve.result import Result
+from .parcels import Undelivered, parcel_for
 
-#: A task returns its results, and whether Ctrl-C cut it short.
-Task = Callable[[], tuple[list[Result], bool]]
-_Ready = Generator[tuple[int, Task], None, None]
+_Found = TypeVar("_Found")
+#: A task returns what it found, and whether Ctrl-C cut it short.
+Task = Callable[..., tuple[_Found, bool]]
+_Ready = Generator[tuple[int, Task[Any]], None, None]
 # How many seconds interrupted tasks get to hand in what they have.
 _GRACE = 1.0
 
 
 def run_tasks(
-    tasks: Mapping[int, Task],
+    tasks: Mapping[int, Task[_Found]],
     executor: Any,
     progress_bar: bool,
-    on_results: Callable[[int, list[Result]], None] | None = None,
-    on_error: Callable[[Exception], list[Result]] | None = None,
-) -> tuple[dict[int, list[Result]], bool]:
+    on_results: Callable[[int, _Found], None] | None = None,
+    on_error: Callable[[Exception], _Found] | None = None,
+    shared: Any = None,
+) -> tuple[dict[int, _Found], bool]:
     """Return the results of the tasks that ended, and whether Ctrl-C stopped the rest.
 
     `on_results` sees each task's results as they arrive. A task's exception is raised, unless
-    `on_error` turns it into results.
+    `on_error` turns it into results. If `shared` is given, the executor receives it once, and it
+    is every task's argument.
     """
     require_executor(executor)
-    done: dict[int, list[Result]] = {}
+    done: dict[int, _Found] = {}
     stop = threading.Event()
-    ready = _in_turn(tasks, stop) if executor is None else _completed(tasks, executor, stop)
+    if executor is None:
+        ready = _in_turn(tasks, shared, stop)
+    else:
+        ready = _completed(tasks, shared, executor, stop)
     try:
         with closing(ready), progress(progress_bar, len(tasks), "runs") as bar:
             for key, outcome in ready:
@@ -70,27 +76,43 @@ def require_executor(executor: Any) -> None:
         )
 
 
-def _in_turn(tasks: Mapping[int, Task], stop: threading.Event) -> _Ready:
-    yield from takewhile(lambda _: not stop.is_set(), tasks.items())
+def _in_turn(tasks: Mapping[int, Task[Any]], shared: Any, stop: threading.Event) -> _Ready:
+    for key, task in takewhile(lambda _: not stop.is_set(), tasks.items()):
+        yield key, task if shared is None else partial(task, shared)
 
 
-def _completed(tasks: Mapping[int, Task], executor: Any, stop: threading.Event) -> _Ready:
+def _completed(
+    tasks: Mapping[int, Task[Any]], shared: Any, executor: Any, stop: threading.Event
+) -> _Ready:
     """Yield, as each task ends, a function that returns its outcome or raises its error."""
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
+    with parcel_for(executor, shared) as parcel:
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        portable = {key: _Portable(task, stop) for key, task in tasks.items()}
+        yield from _spread(portable, parcel, executor, stop)
+
+
+def _spread(
+    tasks: Mapping[int, Task[Any]], parcel: Any, executor: Any, stop: threading.Event
+) -> _Ready:
     # A process pool cannot cancel what it has queued, so it gets one task for each worker.
     window = getattr(executor, "_max_workers", len(tasks))
-    waiting, pending = iter(tasks.items()), dict[Future[Any], int]()
+    waiting, pending = iter(tasks), dict[Future[Any], int]()
     try:
         with suppress(KeyboardInterrupt):
             while not stop.is_set():
-                for key, task in islice(waiting, window - len(pending)):
-                    pending[_submit(executor, _Portable(task, stop))] = key
+                for key in islice(waiting, window - len(pending)):
+                    pending[_submit(executor, tasks[key], parcel)] = key
                 if not pending:
                     return
                 # With a timeout, because an untimed wait ignores Ctrl-C on Windows.
                 for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
-                    yield pending.pop(future), partial(_outcome, future)
+                    key = pending.pop(future)
+                    if future.cancelled() or not isinstance(future.exception(), Undelivered):
+                        yield key, partial(_outcome, future)
+                    else:
+                        parcel.enclosed = True
+                        pending[_submit(executor, tasks[key], parcel)] = key
         stop.set()
         for future in wait(pending, timeout=_GRACE).done:
             if not future.cancelled() and future.exception() is None:
@@ -100,16 +122,16 @@ def _completed(tasks: Mapping[int, Task], executor: Any, stop: threading.Event) 
             future.cancel()
 
 
-def _submit(executor: Any, task: Task) -> Future[Any]:
+def _submit(executor: Any, task: Task[Any], parcel: Any) -> Future[Any]:
     try:
-        return executor.submit(task)
+        return executor.submit(task, parcel)
     except Exception as error:  # a broken pool, or a value that cannot be pickled
         failed: Future[Any] = Future()
         failed.set_exception(error)
         return failed
 
 
-def _outcome(future: Future[Any]) -> tuple[list[Result], bool]:
+def _outcome(future: Future[Any]) -> tuple[Any, bool]:
     try:
         return future.result()
     except CancelledError:
@@ -119,13 +141,17 @@ def _outcome(future: Future[Any]) -> tuple[list[Result], bool]:
 class _Portable:
     """A task pickled by value, so that a lambda or a notebook's function reaches a worker."""
 
-    def __init__(self, task: Task, stop: threading.Event) -> None:
+    def __init__(self, task: Task[Any], stop: threading.Event | None = None) -> None:
         self._task, self._stop = task, stop
 
-    def __call__(self) -> tuple[list[Result], bool]:
-        context = copy_context()
+    def __call__(self, parcel: Any) -> tuple[Any, bool]:
+        context, shared = copy_context(), parcel.open()
         context.run(CALLER_STOPPED.set, self._stop)
-        return context.run(self._task)
+        return context.run(self._task) if shared is None else context.run(self._task, shared)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickle.loads, (cloudpickle.dumps(self._task),)
+        return _unpickled, (cloudpickle.dumps(self._task),)
+
+
+def _unpickled(task: bytes) -> _Portable:
+    return _Portable(pickle.loads(task))

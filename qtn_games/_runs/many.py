@@ -70,15 +70,16 @@ def solve_many(
     require_memory(16 * starts * size, f"Holding {starts:,} results", "Use fewer starts.")
     for first in range(0, starts, batch):
         x = game._layout.random(rng, count=min(batch, starts - first))
-        tasks[first] = partial(_run_batch, game, inner, seed_sequence(root, first), x)
-    done, interrupted = run_tasks(tasks, executor, settings.progress_bar and not single)
+        tasks[first] = partial(_run_batch, inner, seed_sequence(root, first), x)
+    bar = settings.progress_bar and not single
+    done, interrupted = run_tasks(tasks, executor, bar, shared=game)
     results = [result for first in sorted(done) for result in done[first]]
     warn_if_uncertified(results, settings, interrupted)
     return Results(results, "Interrupted." if interrupted else "")
 
 
 def _run_batch(
-    game: Game, settings: Settings, seed: np.random.SeedSequence, x: Array
+    settings: Settings, seed: np.random.SeedSequence, x: Array, game: Game
 ) -> tuple[list[Result], bool]:
     loop = Loop(game, settings, problem_of(game, settings, seed, warm=True), x)
     return loop.run(), loop.interrupted

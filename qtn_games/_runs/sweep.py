@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,12 @@ from .._solve.loop import Settings
 from .._solve.result import Result, Results, missing_result
 from .._solve.solve import root_seed, run_one, settings_of, warn_if_uncertified
 from .._support.seeds import Seed, seed_sequence
-from .directory import SweepDirectory, game_check
+from .directory import SweepDirectory
 from .executors import require_executor, run_tasks
+from .marks import Mark, holds_in, matches_version_1
+
+# A builder that gives one game this many times more, and not the saved one, has been edited.
+_REBUILDS = 6
 
 
 class SweepResults(Results):
@@ -70,8 +74,8 @@ def sweep(
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to run. By default in this process.
     directory : path, optional
-        Save each point here as it ends, and skip those that are here already. Only this process
-        writes to it.
+        Save each point here as it ends. Those that are here already are not solved again, but
+        their games are built again and compared. Only this process writes to it.
     seed : int, SeedSequence or Generator, optional
         Point k depends only on the seed and on k, however the work is spread.
     **solve_options
@@ -91,6 +95,8 @@ def sweep(
     -----
     ConvergenceWarning
         If a point fails or ends uncertified.
+    UserWarning
+        If saved points cannot be checked, since `build_game` gives another game at each call.
 
     Examples
     --------
@@ -101,53 +107,118 @@ def sweep(
         raise GameError("build_game must be a function that maps one value to a Game.")
     require_executor(executor)
     values, settings = as_list(values, "values"), settings_of(method, **solve_options)
-    root, folder, results = root_seed(seed, method), None, {}
+    root, folder, notes = root_seed(seed, method), None, []
+    points: dict[int, _Point] = {}
+    interrupted = False
     if directory is not None:
         given = seed is not None or method is None
-        folder = SweepDirectory(directory, build_game, values, settings, root, given)
-        root, results = folder.seed, folder.results
-    inner = replace(settings, progress_bar=False, runs=max(1, len(values)))
-    point = partial(_point, build_game, inner, folder is not None)
-    tasks = {
-        k: partial(point, value, seed_sequence(root, k))
-        for k, value in enumerate(values)
-        if k not in results
-    }
-    keep = folder.keep if folder else None
-    done, interrupted = run_tasks(tasks, executor, settings.progress_bar, keep, _failure)
-    if folder:
-        folder.note_builder()
-    results |= {k: outcome[0] for k, outcome in done.items()}
-    ordered = [results.get(k) or missing_result("interrupted") for k in range(len(values))]
+        folder = SweepDirectory(directory, values, settings, root, given)
+        root = folder.seed
+        points, interrupted = _resume(folder, build_game, values, executor, settings.progress_bar)
+    if unchecked := sum(point.verdict == "unrepeatable" for point in points.values()):
+        notes.append(
+            f"build_game is not repeatable: it gives another game at each call. So {unchecked} "
+            "saved points are the results of the games that it gave earlier, and an edit to it "
+            "cannot be noticed. Seed its random numbers, in a new directory."
+        )
+        warnings.warn(notes[0], stacklevel=2)
+    if not interrupted:
+        inner = replace(settings, progress_bar=False, runs=max(1, len(values)))
+        solve = partial(_solve, build_game, inner, folder is not None)
+        tasks = {
+            k: partial(solve, value, seed_sequence(root, k))
+            for k, value in enumerate(values)
+            if k not in points
+        }
+        keep = partial(_keep, folder) if folder else None
+        done, interrupted = run_tasks(tasks, executor, settings.progress_bar, keep, _failure)
+        points |= done
+    stand_in = _Point(missing_result("interrupted"))
+    ordered = [points.get(k, stand_in).result for k in range(len(values))]
     failed = [k for k, result in enumerate(ordered) if result.status == "failed"]
     if failed:
         causes = (f"value {_shown(values[k])}: {ordered[k].stats['error']}" for k in failed[:5])
         message = f"{len(failed)} of {len(values)} points failed, and the others are kept. At "
         warnings.warn(message + "; at ".join(causes), ConvergenceWarning, stacklevel=2)
     warn_if_uncertified([r for r in ordered if len(r.payoffs)], settings, interrupted)
-    return SweepResults(ordered, values, "Interrupted." if interrupted else "")
+    return SweepResults(ordered, values, " ".join(["Interrupted."] * interrupted + notes))
 
 
-def _point(
+class _Point(NamedTuple):
+    """A result, with its game's mark if it is to be saved, or a verdict if it had been."""
+
+    result: Result
+    mark: Mark | None = None
+    verdict: str = ""
+
+
+def _solve(
     build_game: Callable[[Any], Game],
     settings: Settings,
-    checked: bool,
+    marked: bool,
     value: Any,
     seed: np.random.SeedSequence,
-) -> tuple[list[Result], bool]:
+) -> tuple[_Point, bool]:
     try:
         game = require_game(build_game(value))
+        mark = Mark.of(game) if marked else None
         result, interrupted = run_one(game, settings, None, seed)
-        if checked:
-            result.stats["game_check"] = game_check(game)
     except Exception as error:  # caught here, since not every exception survives pickling
         return _failure(error), False
-    return [result], interrupted
+    return _Point(result, mark), interrupted
 
 
-def _failure(error: Exception) -> list[Result]:
-    details = "".join(traceback.format_exception(error))
-    return [missing_result("failed", error=f"{type(error).__name__}: {error}", traceback=details)]
+def _keep(folder: SweepDirectory, index: int, point: _Point) -> None:
+    if point.mark is not None:  # a failure is not saved, so that a rerun tries it again
+        folder.keep(index, point.result, point.mark)
+
+
+def _resume(
+    folder: SweepDirectory,
+    build_game: Callable[[Any], Game],
+    values: Sequence[Any],
+    executor: Any,
+    progress_bar: bool,
+) -> tuple[dict[int, _Point], bool]:
+    """Return the saved points, having built their games again, and whether Ctrl-C was pressed."""
+
+    def refuse_edits(index: int, point: _Point) -> None:
+        if point.verdict == "edited":
+            raise folder.refusal(
+                "holds a different sweep: build_game now gives another game for the value "
+                + _shown(values[index])
+            )
+
+    tasks = {k: partial(_check, build_game, values[k], *old) for k, old in folder.points.items()}
+    return run_tasks(tasks, executor, progress_bar and bool(tasks), refuse_edits, _failure)
+
+
+def _check(
+    build_game: Callable[[Any], Game], value: Any, result: Result, saved: Mark | None
+) -> tuple[_Point, bool]:
+    """Judge a saved result: its game is the "same", was "edited", or is "unrepeatable"."""
+    try:
+        game = require_game(build_game(value))
+        mark = Mark.of(game)
+        if saved is None:
+            same = matches_version_1(result.stats["game_check"], game)
+        else:
+            same = saved.matches(mark, game)
+        if same and holds_in(result, game):
+            named = replace(result, player_names=game.player_names, action_names=game.action_names)
+            return _Point(named, verdict="same"), False
+        for _ in range(_REBUILDS):
+            game = require_game(build_game(value))
+            if not mark.matches(Mark.of(game), game):
+                return _Point(result, verdict="unrepeatable"), False
+    except Exception as error:
+        return _failure(error), False
+    return _Point(result, verdict="edited"), False
+
+
+def _failure(error: Exception) -> _Point:
+    cause, details = f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error))
+    return _Point(missing_result("failed", error=cause, traceback=details))
 
 
 def _shown(value: Any) -> str:

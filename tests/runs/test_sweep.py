@@ -64,7 +64,7 @@ def test_a_failing_point_loses_no_other(tmp_path):
     assert mended.converged.all() and mended[0].stats["run_time"] == results[0].stats["run_time"]
 
 
-def test_a_rerun_builds_nothing_and_keeps_an_unseeded_sweeps_seed(tmp_path):
+def test_a_rerun_solves_only_what_is_missing_and_keeps_an_unseeded_sweeps_seed(tmp_path):
     calls = []
 
     def build(cost):
@@ -75,7 +75,9 @@ def test_a_rerun_builds_nothing_and_keeps_an_unseeded_sweeps_seed(tmp_path):
     first = qg.sweep(build, COSTS, **options)
     (tmp_path / "new/point-00002.npz").write_bytes(b"PK damaged")
     again = qg.sweep(build, np.array(COSTS), **options)
-    assert calls == [*COSTS, 1.0]
+    assert calls == [*COSTS, 0.2, 0.6, 1.4, 1.0]
+    kept = [a.stats == b.stats for a, b in zip(first, again, strict=True)]
+    assert kept == [True, True, False, True]
     assert_array_equal(first.payoffs, again.payoffs)
 
 
@@ -116,6 +118,19 @@ def test_dask_gives_the_same_results(client):
         lambda **where: qg.find_equilibria(build(0), starts=4, **where),
     ):
         assert_array_equal(call(executor=client).payoffs, call().payoffs)
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_dask_receives_a_game_once(client):
+    class Counted(qg.Game):
+        def __getstate__(self):
+            sent.append(os.getpid())
+            return vars(self)
+
+    sent = []
+    game = Counted(qg.catalog.random_classical_game([4] * 9)._contraction)  # 18 MiB
+    runs = qg.solve_many(game, qg.MMWU(), starts=8, tol=0, max_iterations=1, executor=client)
+    assert len(runs) == 8 and len(sent) == 1
 
 
 @posix

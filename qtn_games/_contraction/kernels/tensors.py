@@ -9,6 +9,7 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import Any
 
 import numba
 import numpy as np
@@ -40,7 +41,7 @@ class Tensors:
 
     def __init__(self, values: Array, which: Array, shape: Sequence[int], starts: Array) -> None:
         n, entries, owners = len(shape), math.prod(shape), np.flatnonzero(which >= 0)
-        self._which, self._shape = which, list(shape)
+        self._which, self._shape, self._starts = which, list(shape), starts
         self._blocks = [slice(s, s + m) for s, m in zip(starts.tolist(), shape, strict=True)]
         self._values, self._halved = values, entries > _SMALL and n > 1
         if self._halved:
@@ -58,6 +59,10 @@ class Tensors:
         positions = which[owners] * (0 if self._halved else entries)
         sizes = np.array(shape)[sites]
         self._terms = Terms(values.ravel(), positions, owners, arities, sites, sizes, starts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The terms hold a view of the values, which pickle would store a second time.
+        return Tensors, (self._values, self._which, self._shape, self._starts)
 
     def contract(self, x: Array, player: int | None = None) -> Array:
         """Return the Hamiltonians of all players, or at least of `player`, for a batch."""
@@ -77,8 +82,12 @@ class Tensors:
             run(jobs)
             return h
         # Our own threads: BLAS reads a matrix-vector product at about one core's bandwidth.
-        pool = _pool(os.getpid())
-        others = [pool.submit(run, jobs[k::threads].copy()) for k in range(1, threads)]
+        pool, others = _pool(os.getpid()), []
+        for k in range(1, threads):
+            try:
+                others.append(pool.submit(run, jobs[k::threads].copy()))
+            except RuntimeError:  # pools take no work once the main thread has ended
+                run(jobs[k::threads].copy())
         run(jobs[::threads].copy())
         for other in others:
             other.result()
