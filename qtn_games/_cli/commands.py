@@ -15,7 +15,7 @@ import qtn_games as qg
 
 from .. import catalog
 from .._errors import ConvergenceWarning, GameError
-from .._files.disk import as_path, reading, replacing
+from .._files.disk import as_path, reading, replacing, writable
 from .._game.game import Game
 from .._solve.result import Result
 from .._support.display import printable
@@ -63,7 +63,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         path = as_path(name)
         if os.path.isdir(path) or not os.path.isdir(path.parent):
             raise GameError(f"Cannot write {name!r}: give a file in a folder that exists.")
-        if os.path.realpath(path) in taken:
+        if str(writable(name)) in taken:
             raise GameError(f"Writing {name!r} would overwrite the game or the other output.")
         taken.add(os.path.realpath(path))
     if arguments.plot and Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):

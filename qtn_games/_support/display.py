@@ -1,10 +1,22 @@
 """Compact summaries, as aligned text and as HTML. Users' names stay text in both."""
 
 import html
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 _MOST_ROWS = 10
+_IN_ASCII = {
+    "→": "->",
+    "…": "...",
+    "−": "-",
+    "×": "x",
+    "†": "^H",
+    "Σ": "sum ",
+    "π": "pi",
+    "γ": "gamma",
+    "ρ": "rho",
+}
 
 
 @dataclass
@@ -18,7 +30,9 @@ class Summary:
 
     def text(self) -> str:
         """Lay the summary out in aligned columns."""
-        lines = [plain(self.title), *aligned([list(fact) for fact in self.facts], "  ")]
+        # Text may go to a file in a legacy code page, and none of those has an arrow.
+        facts = [[label, fact.replace(" → ", " -> ")] for label, fact in self.facts]
+        lines = [encodable(plain(self.title)), *aligned(facts, "  ")]
         if self.rows:
             lines += ["", *aligned([self.header, *self.rows], "  ")]
         return "\n".join(lines)
@@ -41,7 +55,7 @@ _NO_MATH = 'class="tex2jax_ignore mathjax_ignore"'
 
 def aligned(rows: list[list[str]], indent: str = "") -> list[str]:
     """Return the lines of a table of text."""
-    cells = [[plain(text) for text in row] for row in rows]
+    cells = [[encodable(plain(text)) for text in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
@@ -57,6 +71,20 @@ def shown_rows(count: int, row: Callable[[int], list[str]]) -> list[list[str]]:
 def printable(text: str) -> str:
     """Spell out control characters, which a terminal would obey."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def encodable(text: str) -> str:
+    """Spell out the characters that standard output cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelt(character: str) -> str:
+        try:
+            character.encode(encoding)
+        except (UnicodeError, LookupError):
+            return _IN_ASCII.get(character) or character.encode("unicode_escape").decode()
+        return character
+
+    return text if text.isascii() else "".join(map(spelt, text))
 
 
 def plain(text: str, most: int = 120) -> str:
