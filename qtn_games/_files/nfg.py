@@ -56,7 +56,7 @@ def read_nfg(path: str | PathLike[str], encoding: str | None = None) -> Game:
     except (UnicodeError, LookupError) as error:
         raise GameError(f"{str(path)!r} cannot be decoded ({error}). Pass encoding=.") from None
     tables, title, players, actions = parse(text, repr(str(path)))
-    return classical_game(tables, player_names=players, action_names=actions, title=title)
+    return classical_game(tables, 0, player_names=players, action_names=actions, title=title)
 
 
 def write_nfg(game: Game, path: str | PathLike[str]) -> None:

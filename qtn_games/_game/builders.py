@@ -13,13 +13,13 @@ from .._contraction.structures.composite import ZeroSum
 from .._contraction.structures.table import Table
 from .._errors import GameError
 from .._support.arguments import whole_number
-from .._support.arrays import Array, distinct
-from .._support.limits import require_memory
+from .._support.arrays import Array
 from .game import Game
-from .inputs import as_list, as_payoffs, brief, require_fit
+from .inputs import as_list, as_ordered, as_payoffs, require_fit
 from .povms import as_povm, effects_of
 from .rewards import find_dims, shared_structure
 from .states import Strategies, read_profile
+from .tables import per_player, read_tables
 
 
 def common_game(reward: Any, dims: Sequence[int] | None = None) -> Game:
@@ -75,7 +75,7 @@ def povm_game(povm: Sequence[Any], payoffs: Any, dims: Sequence[int] | None = No
     """
     given = as_list(povm, "POVM elements")
     elements = as_povm(given, "The POVM")
-    rows, which = _payoff_tables(payoffs, (len(elements),))
+    rows, which, _ = per_player(payoffs, (len(elements),))
     dims = find_dims(given, elements, dims, len(which))
     for k, element in enumerate(given):
         require_fit(element, elements[0].shape[0], dims, f"Element {k} of the POVM")
@@ -89,7 +89,9 @@ def povm_game(povm: Sequence[Any], payoffs: Any, dims: Sequence[int] | None = No
     return Game([rewards[n] for n in which], dims)
 
 
-def local_povm_game(povms: Sequence[Sequence[Any]], payoffs: Any) -> Game:
+def local_povm_game(
+    povms: Sequence[Sequence[Any]], payoffs: Any, player_axis: int | None = None
+) -> Game:
     """Build the game in which each player is measured separately.
 
     The rewards are never expanded, so the cost is that of the payoff tables.
@@ -101,6 +103,8 @@ def local_povm_game(povms: Sequence[Sequence[Any]], payoffs: Any) -> Game:
     payoffs : sequence of array_like
         ``payoffs[i]`` has shape ``(m_0, …, m_{N-1})``, or is that table flat, with the last
         player's outcome changing fastest.
+    player_axis : {0, -1}, optional
+        As in `classical_game`: -1 if `payoffs` is one table of payoff tuples.
 
     Returns
     -------
@@ -108,7 +112,7 @@ def local_povm_game(povms: Sequence[Sequence[Any]], payoffs: Any) -> Game:
     """
     given = as_list(povms, "POVMs, one per player")
     effects = [effects_of(povm, f"Player {k}'s POVM") for k, povm in enumerate(given)]
-    tables, which = _payoff_tables(payoffs, tuple(map(len, effects)))
+    tables, which, _ = read_tables(payoffs, player_axis, tuple(map(len, effects)))
     if len(which) != len(effects):
         raise GameError(
             f"There are POVMs for {len(effects)} players, but payoffs for {len(which)}. "
@@ -120,6 +124,7 @@ def local_povm_game(povms: Sequence[Sequence[Any]], payoffs: Any) -> Game:
 
 def classical_game(
     tables: Any,
+    player_axis: int | None = None,
     *,
     player_names: Sequence[str] | None = None,
     action_names: Sequence[Sequence[str]] | None = None,
@@ -129,8 +134,13 @@ def classical_game(
 
     Parameters
     ----------
-    tables : sequence of array_like
-        ``tables[i][a_0, …, a_{N-1}]`` is player i's payoff.
+    tables : sequence of array_like, or array_like
+        One table per player, ``tables[i][a_0, …, a_{N-1}]``, or one table of payoff tuples,
+        ``tables[a_0]…[a_{N-1}][i]``. DataFrames are aligned by their labels, which name the
+        actions.
+    player_axis : {0, -1}, optional
+        0 for one table per player, and -1 for a table of tuples. By default whichever fits the
+        shape, and 0 if both do.
     player_names : sequence of str, optional
         Shown in results.
     action_names : sequence of sequence of str, optional
@@ -142,19 +152,37 @@ def classical_game(
     -------
     Game
 
+    Warns
+    -----
+    UserWarning
+        If both readings fit, `player_axis` is not given, and `tables` looks like tuples.
+
     Examples
     --------
     >>> game = qg.classical_game([[[3, 0], [5, 1]], [[3, 5], [0, 1]]])
     >>> qg.solve(game).payoffs
     array([1., 1.])
+    >>> pairs = [[(3, 3), (0, 5)], [(5, 0), (1, 1)]]
+    >>> qg.classical_game(pairs, player_axis=-1).payoff_table(0).tolist()
+    [[3.0, 0.0], [5.0, 1.0]]
     """
-    arrays, which = _payoff_tables(tables, None)
+    if action_names is not None:
+        lists = as_list(action_names, "lists of action names")
+        action_names = [as_ordered(names, "action names") for names in lists]
+    arrays, which, labels = read_tables(tables, player_axis, order=action_names)
     shape = arrays[0].shape
+    if len(shape) == 1 and len(which) > 1:
+        raise GameError(
+            "This is one matrix, but each of the two players needs a table. Give [A, B]: for a "
+            "zero-sum game [A, -A], and for a symmetric one [A, A.T]."
+        )
     if len(shape) != len(which) or 0 in shape:
         raise GameError(
             f"There are payoff tables for {len(which)} players, but player 0's has shape {shape}. "
             "Each table needs one axis for each player, with at least one action."
         )
+    if action_names is None and labels is not None and len(labels) == len(shape):
+        action_names = labels
     structure = Table.from_tables(shape, arrays, which)
     return Game(structure, player_names=player_names, action_names=action_names, title=title)
 
@@ -211,23 +239,3 @@ def outcome_probabilities(povm: Sequence[Any], strategies: Any) -> Array:
         hermitian = (element + element.conj().T) / 2
         probabilities.append(common_game(hermitian, dims).payoffs(profile)[0])
     return np.clip(probabilities, 0, 1)
-
-
-def _payoff_tables(payoffs: Any, shape: tuple[int, ...] | None) -> tuple[list[Array], Array]:
-    """Return the distinct tables, of `shape` or else of the first one's, and each player's."""
-    given = as_list(payoffs, "payoff tables, one per player")
-    if not given:
-        raise GameError("There are no payoffs. A game needs at least one player.")
-    firsts, which = distinct(given)
-    tables = []
-    for i in firsts:
-        table = as_payoffs(given[i], f"Player {i}'s payoff table")
-        require_memory(8 * len(firsts) * table.size, "Holding the payoff tables", "Use local_game.")
-        shape = table.shape if shape is None else shape
-        if table.shape not in (shape, (math.prod(shape),)):
-            raise GameError(
-                f"Player {i} has {table.size} payoffs, in shape {table.shape}, but the outcomes "
-                f"have shape {brief(shape)}. Give each player a list with one payoff per outcome."
-            )
-        tables.append(table.reshape(shape))
-    return tables, which

@@ -13,11 +13,20 @@ import scipy.sparse as sp
 
 from .._errors import GameError
 from .._support.arguments import whole_number
-from .._support.arrays import Array
+from .._support.arrays import Array, chunks
 from .._support.limits import require_memory
 
 #: Relative errors up to this size are rounding noise.
 TOLERANCE = 1e-8
+TABLE_ADVICE = "If it is a table of payoffs, give one table per player to qg.classical_game."
+# A real matrix that is this far from symmetric is no operator with an error in it.
+_LOPSIDED = 1e-3
+# How to hand over another library's game, by an attribute that only its games have.
+_FOREIGN = {
+    "payoff_matrices": ("Nashpy", "game.payoff_matrices"),
+    "to_arrays": ("pygambit", "game.to_arrays()"),
+    "payoff_profile_array": ("QuantEcon", "game.payoff_profile_array, player_axis=-1"),
+}
 
 
 def tolerance_of(array: Any) -> float:
@@ -32,13 +41,46 @@ def is_network(value: Any) -> bool:
     return module is not None and isinstance(value, module.TensorNetwork)
 
 
+def is_pandas(value: Any) -> bool:
+    """Say whether `value` is a DataFrame or a Series, without importing pandas to find out."""
+    module = sys.modules.get("pandas")
+    return module is not None and isinstance(value, module.DataFrame | module.Series)
+
+
+def foreign_advice(value: Any) -> str | None:
+    """Say how to pass the tables of `value`, if it is a game of another library."""
+    package = type(value).__module__.partition(".")[0]
+    for attribute, (library, tables) in _FOREIGN.items():
+        if package == library.lower() or hasattr(value, attribute):
+            return f"This game is {library}'s. Pass its tables: qg.classical_game({tables})."
+    return None
+
+
 def as_list(values: Any, what: str) -> list[Any]:
     """Return the items of a sequence; `what` says what it should hold."""
+    if is_pandas(values):  # a DataFrame would yield the labels of its columns
+        return list(values.to_numpy())
     single = isinstance(values, str | bytes | Mapping | qutip.Qobj) or sp.issparse(values)
     scalar = isinstance(values, np.ndarray) and values.ndim == 0
     if single or scalar or is_network(values) or not isinstance(values, Iterable):
-        raise GameError(f"Expected a list of {what}, not one {type(values).__name__}.")
+        message = f"Expected a list of {what}, not one {type(values).__name__}."
+        raise GameError(foreign_advice(values) or message)
     return list(values)
+
+
+def as_ordered(values: Any, what: str) -> list[Any]:
+    """Return the items of a sequence whose order carries meaning."""
+    if isinstance(values, set | frozenset) and len(values) > 1:
+        raise GameError(f"Expected a list of {what}, not a set, which has no order.")
+    return as_list(values, what)
+
+
+def require_constant(value: Any, name: str) -> None:
+    """Refuse an operator that depends on time."""
+    if isinstance(value, qutip.QobjEvo):
+        raise GameError(
+            f"{name} is a QobjEvo, but a game has no time. Give its value at one, A(t)."
+        )
 
 
 def as_array(value: Any, name: str) -> Array:
@@ -46,6 +88,9 @@ def as_array(value: Any, name: str) -> Array:
     if isinstance(value, qutip.Qobj) or sp.issparse(value):
         require_memory(16 * math.prod(value.shape), f"{name} as a dense array", "Keep it small.")
         return value.full() if isinstance(value, qutip.Qobj) else value.toarray()
+    require_constant(value, name)
+    if np.ma.is_masked(value):
+        raise GameError(f"{name} has masked entries. Give them values, with .filled(value).")
     try:
         array = np.asarray(value)
         if array.dtype == object:  # fractions, or integers beyond 64 bits
@@ -54,7 +99,8 @@ def as_array(value: Any, name: str) -> Array:
         array = None
     if array is None or value is None or array.dtype.kind not in "biufc":
         raise GameError(
-            f"{name} is not an array of numbers (got a {type(value).__name__}). "
+            foreign_advice(value)
+            or f"{name} is not an array of numbers (got a {type(value).__name__}). "
             "Give numbers, in rows of equal length."
         )
     return array
@@ -76,17 +122,21 @@ def as_payoffs(value: Any, name: str) -> Array:
     return array.real.astype(float, copy=False)
 
 
-def as_matrix(value: Any, name: str) -> Any:
-    """Return a finite square matrix: a COO array if `value` is sparse, else a dense array."""
+def as_matrix(value: Any, name: str, advice: str = "") -> Any:
+    """Return a finite square matrix: a COO array if `value` is sparse, else a dense array.
+
+    `advice` is for the author of an array that is not square.
+    """
     if isinstance(value, qutip.Qobj):
-        if value.issuper:
-            raise GameError(f"{name} is a superoperator. Give an operator.")
+        _require_operator(value, name)
+        advice = ""
         dense = isinstance(value.data, qutip.data.Dense)
         value = (value if dense else value.to("csr")).data_as(copy=False)
     matrix: Any = sp.coo_array(value, copy=True) if sp.issparse(value) else as_array(value, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
-        hint = " For a ket, give qutip.ket2dm(ket)." if matrix.shape[1:] in ((), (1,)) else ""
-        raise GameError(f"{name} has shape {matrix.shape}. It must be a square matrix.{hint}")
+        advice = "For a ket, give qutip.ket2dm(ket)." if matrix.shape[1:] in ((), (1,)) else advice
+        message = f"{name} has shape {matrix.shape}. It must be a square matrix. {advice}"
+        raise GameError(message.rstrip())
     if sp.issparse(matrix):
         matrix = matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
         matrix.sum_duplicates()
@@ -97,15 +147,24 @@ def as_matrix(value: Any, name: str) -> Any:
     return matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
 
 
+def _require_operator(value: qutip.Qobj, name: str) -> None:
+    if value.issuper:
+        raise GameError(f"{name} is a superoperator. Give an operator.")
+    if value.isoperket or value.isoperbra:
+        raise GameError(f"{name} is a vectorised operator. Use qutip.vector_to_operator.")
+
+
 def hermitian_defects(stack: Array) -> Array:
     """Return ‖A − A†‖ relative to the size of A for each matrix, or 0 where that is rounding."""
-    diagonals = np.diagonal(stack, axis1=1, axis2=2)
-    sizes = np.abs(stack)
-    sizes[:, range(stack.shape[1]), range(stack.shape[1])] = np.abs(
-        diagonals - diagonals[:, :1].real
-    )
-    defects = np.abs(stack - stack.conj().swapaxes(1, 2)).max((1, 2))
-    return _judged(defects, sizes.max((1, 2)), np.abs(diagonals[:, 0]), tolerance_of(stack))
+    defects, largest, constants = np.zeros(len(stack)), np.zeros(len(stack)), stack[:, :1, 0]
+    for part in chunks(stack.shape[1], len(stack) * stack.shape[1]):
+        rows, own = stack[:, part], np.arange(part.start, part.stop)
+        sizes = np.abs(rows)
+        sizes[:, own - part.start, own] = np.abs(stack[:, own, own] - constants.real)
+        errors = np.abs(rows - stack[:, :, part].conj().swapaxes(1, 2))
+        defects = np.maximum(defects, errors.max((1, 2)))
+        largest = np.maximum(largest, sizes.max((1, 2)))
+    return _judged(defects, largest, np.abs(constants[:, 0]), tolerance_of(stack))
 
 
 def _judged(defect: Any, size: Any, constant: Any, tolerance: float) -> Any:
@@ -124,7 +183,7 @@ def not_hermitian(name: str, defect: float) -> GameError:
 
 def as_hermitian(value: Any, name: str) -> Any:
     """Return `as_matrix(value)`, having checked that it is Hermitian relative to its size."""
-    matrix = as_matrix(value, name)
+    matrix = as_matrix(value, name, TABLE_ADVICE)
     if sp.issparse(matrix):
         # Through COO alone, since any other format has an array as long as a side.
         places = np.concatenate([matrix.row, matrix.col]), np.concatenate([matrix.col, matrix.row])
@@ -138,9 +197,16 @@ def as_hermitian(value: Any, name: str) -> Any:
         defect = _judged(largest, size, abs(constant), tolerance_of(matrix))
     else:
         defect = hermitian_defects(matrix[None])[0]
+    if defect > _LOPSIDED and _may_be_table(value, matrix):
+        raise GameError(f"{name} is not Hermitian, so it is no reward operator. {TABLE_ADVICE}")
     if defect:
         raise not_hermitian(name, float(defect))
     return matrix
+
+
+def _may_be_table(value: Any, matrix: Any) -> bool:
+    plain = not isinstance(value, qutip.Qobj) and not sp.issparse(matrix)
+    return plain and not (np.iscomplexobj(matrix) and matrix.imag.any())
 
 
 def probed_defect(h: Array, n_sites: int, tolerance: float) -> float:
@@ -165,12 +231,15 @@ def as_dims(dims: Any) -> tuple[int, ...]:
 
 def require_fit(value: Any, size: int, dims: Sequence[int], name: str) -> None:
     """Refuse a matrix of `size` rows, read from `value`, that does not act on `dims`."""
+    if isinstance(value, qutip.Qobj):
+        _require_operator(value, name)
     joint = math.prod(dims)
     if size != joint:
         needed = f"{joint}×{joint}" if joint < 1e15 else "far more"
+        table = tuple(dims) == (size, size) and not isinstance(value, qutip.Qobj)
         raise GameError(
             f"{name} is {size}×{size}, but the dimensions {brief(dims)} need {needed}. "
-            "Check dims, and the factors of the tensor product."
+            "Check dims, and the factors of the tensor product." + f" {TABLE_ADVICE}" * table
         )
     if isinstance(value, qutip.Qobj):
         # Players may join or split a Qobj's factors, but not cut across them.
@@ -184,7 +253,7 @@ def require_fit(value: Any, size: int, dims: Sequence[int], name: str) -> None:
 
 def as_names(names: Any, count: int, what: str) -> tuple[str, ...]:
     """Return `count` names as text."""
-    items = as_list(names, what)
+    items = as_ordered(names, what)
     if len(items) != count:
         raise GameError(f"Expected {count} {what}, but got {len(items)}.")
     return tuple(map(str, items))
@@ -192,5 +261,5 @@ def as_names(names: Any, count: int, what: str) -> tuple[str, ...]:
 
 def brief(items: Sequence[Any]) -> str:
     """Show a list, or the ends of a long one."""
-    shown = [*items[:4], "…", *items[-2:]] if len(items) > 12 else items
+    shown = [*items[:4], "...", *items[-2:]] if len(items) > 12 else items
     return f"[{', '.join(map(str, shown))}]"

@@ -9,6 +9,14 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
+# Working copies of this many entries are small beside the memory limit, and mostly stay in cache.
+_CHUNK_ENTRIES = 2**18
+
+
+def chunks(count: int, entries_each: int) -> list[slice]:
+    """Split `count` items into runs whose working copies are small."""
+    step = max(1, _CHUNK_ENTRIES // max(1, entries_each))
+    return [slice(first, min(first + step, count)) for first in range(0, count, step)]
 
 
 def starts_of(sizes: Any) -> Array:

@@ -145,7 +145,7 @@ def public_goods(n: int = 4, multiplier: float = 2, cost: float = 1) -> Game:
 
 
 def _two_players(tables: Any, actions: Sequence[str], title: str) -> Game:
-    return classical_game(tables, action_names=[actions] * 2, title=title)
+    return classical_game(tables, 0, action_names=[actions] * 2, title=title)
 
 
 def _counts(n: int) -> Array:

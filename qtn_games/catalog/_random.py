@@ -65,7 +65,7 @@ def random_classical_game(actions: Sequence[int] = (2, 2), seed: Seed = 0) -> Ga
     """
     shape = as_dims(actions)
     require_memory(16 * len(shape) * math.prod(shape), "This table", "Use fewer players.")
-    return classical_game(generator(seed).standard_normal((len(shape), *shape)))
+    return classical_game(generator(seed).standard_normal((len(shape), *shape)), 0)
 
 
 def random_ring(n: int = 100, kind: str = "general", seed: Seed = 0) -> Game:
