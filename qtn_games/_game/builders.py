@@ -21,6 +21,9 @@ from .rewards import find_dims, shared_structure
 from .states import Strategies, read_profile
 from .tables import per_player, read_tables
 
+# Beyond this, the few contractions that any solve needs outlast a timeout by more than a second.
+_MOST_ANONYMOUS = 50_000
+
 
 def common_game(reward: Any, dims: Sequence[int] | None = None) -> Game:
     """Build the game in which everyone receives the same operator.
@@ -193,7 +196,7 @@ def anonymous_game(n: int, povm: Sequence[Any], payoff: Any) -> Game:
     Parameters
     ----------
     n : int
-        The number of players.
+        The number of players, at most 50,000.
     povm : sequence of two Qobj or array_like
         The measurement of every player, with outcomes 0 and 1.
     payoff : array_like, shape (2, n)
@@ -203,7 +206,7 @@ def anonymous_game(n: int, povm: Sequence[Any], payoff: Any) -> Game:
     -------
     Game
     """
-    n = whole_number(n, "n", 1)
+    n = anonymous_players(n)
     effects = effects_of(povm, "The players' POVM")
     if len(effects) != 2:
         raise GameError(f"An anonymous game needs a POVM with two outcomes, not {len(effects)}.")
@@ -214,6 +217,17 @@ def anonymous_game(n: int, povm: Sequence[Any], payoff: Any) -> Game:
             f"outcome, and one column for each count of others, 0 to {n - 1}."
         )
     return Game(Anonymous([math.isqrt(effects.shape[1])] * n, effects, table.copy()))
+
+
+def anonymous_players(n: Any) -> int:
+    """Check the number of players of an anonymous game."""
+    n = whole_number(n, "n", 1)
+    if n > _MOST_ANONYMOUS:
+        raise GameError(
+            f"An anonymous game of {n:,} players is too large: the limit is {_MOST_ANONYMOUS:,}. "
+            "Use fewer, or local_game if each player meets only a few others."
+        )
+    return n
 
 
 def outcome_probabilities(povm: Sequence[Any], strategies: Any) -> Array:

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._game.builders import anonymous_game, classical_game
+from .._game.builders import anonymous_game, anonymous_players, classical_game
 from .._game.game import Game
-from .._support.arguments import flag, real_number, whole_number
+from .._support.arguments import flag, real_number
 from .._support.arrays import Array
-from .._support.limits import require_memory
 
 _COMPUTATIONAL = np.diag([1, 0]), np.diag([0, 1])
 
@@ -149,5 +148,4 @@ def _two_players(tables: Any, actions: Sequence[str], title: str) -> Game:
 
 
 def _counts(n: int) -> Array:
-    require_memory(1024 * whole_number(n, "n", 1), f"A game of {n} players", "Use fewer.")
-    return np.arange(int(n))
+    return np.arange(anonymous_players(n))
