@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from .._contraction.structures.dense import centred_coefficients
+from .._contraction.structures.local import Local
 from .._errors import GameError
 from .._game.builders import classical_game, common_game, zero_sum_game
 from .._game.game import Game
 from .._game.inputs import as_dims
-from .._game.local import local_game
 from .._support.arguments import whole_number
-from .._support.arrays import Array
+from .._support.arrays import Array, chunks
 from .._support.limits import require_memory
 from .._support.seeds import Seed, generator
 
@@ -39,7 +39,9 @@ def random_game(
     dims, rng = as_dims(dims), generator(seed)
     _require_kind(kind, "general", "common", "zero_sum")
     size, count = math.prod(dims), len(dims) if kind == "general" else 1
-    require_memory(48 * count * size**2, "This dense game", "Use random_ring for many players.")
+    # The matrices and their coefficients; one's working copy, or the eigenvectors of all.
+    entry = 24 * count + (24 if rank is None else 48 * count)
+    require_memory(entry * size**2, "This dense game", "Use random_ring for many players.")
     rewards = _gaussian_hermitian(rng, count, size)
     if rank is not None:
         levels, vectors = np.linalg.eigh(rewards)
@@ -87,17 +89,28 @@ def random_ring(n: int = 100, kind: str = "general", seed: Seed = 0) -> Game:
     n, rng = whole_number(n, "n", 2), generator(seed)
     _require_kind(kind, "general", "potential", "zero_sum")
     require_memory(2048 * n, f"A ring of {n} players", "Use fewer.")
-    ahead = list(_gaussian_hermitian(rng, n, 4))
-    behind: Any = ahead
-    if kind != "potential":
-        behind = -np.array(ahead) if kind == "zero_sum" else _gaussian_hermitian(rng, n, 4)
-    terms = [[((i, (i + 1) % n), ahead[i]), (((i - 1) % n, i), behind[i - 1])] for i in range(n)]
-    return local_game([2] * n, terms)
+    # Edge e joins e and e + 1. Its term for e is operator e, and for e + 1 that or operator n + e.
+    count = 2 * n if kind == "general" else n
+    values, constants = np.empty((count, 16)), np.empty(count)
+    for part in chunks(count, 16):
+        drawn = _gaussian_hermitian(rng, part.stop - part.start, 4)
+        values[part], constants[part] = centred_coefficients(drawn, [2, 2])
+    if kind == "zero_sum":
+        values, constants = np.concatenate([values, -values]), np.append(constants, -constants)
+    players = np.arange(n)
+    before, after = np.roll(players, 1), np.roll(players, -1)
+    operators = np.stack([players, before + len(values) - n], 1)
+    sites = np.stack([players, after, before, players], 1).ravel()
+    terms = 16 * operators.ravel(), players.repeat(2), np.full(2 * n, 2), sites, np.full(4 * n, 4)
+    return Game(Local([2] * n, values.ravel(), *terms, constants[operators].sum(1)))
 
 
 def _gaussian_hermitian(rng: np.random.Generator, count: int, size: int) -> Array:
     matrices = rng.standard_normal((count, size, 2 * size)).view(complex)
-    return (matrices + matrices.conj().swapaxes(1, 2)) / 2
+    for part in chunks(count, size * size):
+        matrices[part] += matrices[part].conj().swapaxes(1, 2)
+    matrices /= 2
+    return matrices
 
 
 def _require_kind(kind: str, *kinds: str) -> None:

@@ -1,5 +1,6 @@
 """Dense rewards, held as real tensors of coefficients: half the size of the complex matrices."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from ..._strategies.basis import diagonal_coefficients, joint_coefficients, joint_matrix
 from ..._strategies.layout import Layout
 from ..._strategies.subspace import Subspace
-from ..._support.arrays import Array
+from ..._support.arrays import Array, chunks
+from ..._support.limits import require_memory
 from ..._support.saved import saved
 from ..interface import Contraction
 from ..kernels.tensors import Tensors, require_tensors
@@ -32,11 +34,15 @@ class Dense(Contraction):
         cls, dims: Sequence[int], operators: Sequence[Array], which: Array
     ) -> "Dense":
         """Convert the Hermitian parts of `operators`."""
-        values = np.empty((len(operators), operators[0].size))
-        constants = np.zeros(len(operators) + 1)
+        size = operators[0].size
+        require_memory(
+            (8 * len(operators) + 16) * size + _working_bytes(dims),
+            f"Holding {len(operators)} dense rewards",
+            "Give them as sparse matrices, MPOs or local terms.",
+        )
+        values, constants = np.empty((len(operators), size)), np.zeros(len(operators) + 1)
         for n, operator in enumerate(operators):
-            tensor, constant = centred_coefficients(operator[None], dims)
-            values[n], constants[n] = tensor[0], constant[0]
+            constants[n] = _convert(operator, dims, values[n])
         return cls(dims, values, which, constants[which])
 
     def hamiltonians(self, x: Array) -> Array:
@@ -73,6 +79,37 @@ class Dense(Contraction):
     def _check(layout: Layout, values: Array, which: Array, offsets: Array) -> None:
         dims = layout.dims
         require_tensors(values, which, offsets, (dims**2).tolist())
+
+
+def _halves(dims: Sequence[int]) -> tuple[list[int], list[int]]:
+    """Split the sites that have a choice where the two joint dimensions are nearest."""
+    wide = [d for d in dims if d > 1]
+    cut = min(range(len(wide) + 1), key=lambda c: max(math.prod(wide[:c]), math.prod(wide[c:])))
+    return wide[:cut], wide[cut:]
+
+
+def _working_bytes(dims: Sequence[int]) -> int:
+    return 96 * max(map(math.prod, _halves(dims))) ** 2
+
+
+def _convert(operator: Array, dims: Sequence[int], out: Array) -> float:
+    """Do what `centred_coefficients` does, for half of the sites at a time and piece by piece."""
+    if len(chunks(operator.size, 1)) == 1:
+        out[:], constants = centred_coefficients(operator[None], dims)
+        return float(constants[0])
+    head, tail = _halves(dims)
+    m, n, constant = math.prod(head), math.prod(tail), float(operator[0, 0].real)
+    blocks, halfway = operator.reshape(m, n, m, n), np.empty((n * n, m * m), complex)
+    for part in chunks(n * n, m * m):
+        rows, columns = np.divmod(np.arange(part.start, part.stop), n)
+        stack = blocks[:, rows, :, columns].astype(complex, copy=False)
+        stack[:, range(m), range(m)] -= constant * (rows == columns)[:, None]
+        halfway[part] = joint_coefficients(stack, head).reshape(len(stack), -1)
+    for part in chunks(m * m, n * n):
+        stack = halfway[:, part].T.reshape(-1, n, n)
+        out.reshape(m * m, -1)[part] = joint_coefficients(stack, tail).real.reshape(len(stack), -1)
+    constant, out[0] = constant + out[0], 0
+    return constant
 
 
 def centred_coefficients(operators: Array, dims: Sequence[int]) -> tuple[Array, Array]:
