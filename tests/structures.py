@@ -224,6 +224,20 @@ def layered_network(rng):
     return common(network, explicit=square)
 
 
+def mps(rng, dims, bond, real=False):
+    arrays = [ref.gaussian(rng, bond, bond, d) / np.sqrt(2 * bond * d) for d in dims]
+    arrays = [array.real if real else array for array in arrays]
+    return qtn.MatrixProductState([3 * arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]])
+
+
+@case
+def overlap(rng):
+    state = mps(rng, DIMS, 7)
+    game, ket = qg.catalog.overlap_game(state.equalize_norms(1.0)), dense_of(state)
+    assert "overlap" in repr(game)
+    return game, [ket @ ket.conj().T] * 4
+
+
 @case
 def mixed_kinds(rng):
     network = mpo(rng, DIMS)

@@ -1,11 +1,13 @@
 """Tensor trains of coefficients: the form in which a reward passes to and from an MPO."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._strategies.basis import matrices
+from .._strategies.basis import coefficients, matrices
 from .._support.arrays import EPS, Array
 from .._support.limits import require_memory
 
@@ -40,6 +42,49 @@ def split(tensor: Array, sites: Iterable[int]) -> Train:
         left, rest = factorise(rest.reshape(len(rest) * size, -1))
         cores.append(left.reshape(-1, size, len(rest)))
     return Train(sorted(sites), [*cores, rest[:, :, None]])
+
+
+def train_of(sites: Iterable[int], arrays: Sequence[Array], power: float) -> Train:
+    """Return ``2**power`` times the MPO whose arrays have the axes (left, row, column, right)."""
+    cores: dict[int, Array] = {}
+    by_shape = defaultdict(list)
+    for n, array in enumerate(arrays):
+        by_shape[array.shape].append(n)
+    for (_, d, *_), members in by_shape.items():
+        stack = np.moveaxis(np.array([arrays[n] for n in members], complex), -1, 2)
+        stack = coefficients(stack).swapaxes(2, 3)
+        stack = stack if stack.imag.any() else stack.real
+        # An identity keeps one coefficient, and a diagonal d.
+        widths = np.where(stack[:, :, 1:].any((1, 2, 3)), d, 1)
+        widths[stack[:, :, d:].any((1, 2, 3))] = d * d
+        cores.update((n, c[:, :w]) for n, c, w in zip(members, stack, widths, strict=True))
+    return _on_support(list(sites), [cores[n] for n in range(len(arrays))], power)
+
+
+def _on_support(sites: list[int], cores: list[Array], power: float) -> Train:
+    """Absorb the sites that hold only identities, and share the factor 2**power among the rest."""
+    kept_sites, kept, pending = [], [], None
+    last_resort = all(core.shape[1] == 1 for core in cores)
+    for site, core in zip(sites, cores, strict=True):
+        if pending is not None:
+            core = (pending @ core.reshape(len(core), -1)).reshape(len(pending), *core.shape[1:])
+        if core.shape[1] > 1 or (last_resort and site == sites[-1]):
+            kept_sites.append(site)
+            kept.append(core)
+            pending = None
+        else:
+            extra = math.frexp(np.abs(core).max())[1]
+            pending, power = core[:, 0] * 2.0**-extra, power + extra
+    if pending is not None:
+        kept[-1] = kept[-1] @ pending
+    if len(kept) == 1:
+        kept = [np.trace(kept[0], axis1=0, axis2=2)[None, :, None]]
+    if power:
+        shares = np.diff(np.floor(np.linspace(0, power, len(kept) + 1)))
+        shares[-1] += power % 1
+        with np.errstate(over="ignore", invalid="ignore"):  # the survey reports an overflow
+            kept = [core * factor for core, factor in zip(kept, np.exp2(shares), strict=True)]
+    return Train(kept_sites, kept)
 
 
 def padded(train: Train, sites: Iterable[int]) -> Train:

@@ -1,18 +1,17 @@
 """Common games on MPOs, whose best equilibrium is the best product state."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import qutip
 
-from .._errors import GameError
 from .._game.builders import common_game
 from .._game.game import Game
-from .._game.inputs import as_array, as_dims, is_network, require_finite
+from .._game.kets import Ket
+from .._game.overlaps import projector_structure
 from .._support.arguments import flag, real_number, whole_number
-from .._support.arrays import EPS, Array
+from .._support.arrays import Array
 from .._support.limits import require_memory
 
 _I, _X, _Y, _Z = (s.full() for s in (qutip.qeye(2), qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()))
@@ -68,8 +67,10 @@ def overlap_game(state: Any, dims: Sequence[int] | None = None) -> Game:
 
     Parameters
     ----------
-    state : Qobj, array_like or quimb.tensor.MatrixProductState
-        The ket ψ, taken as it is and not normalised. An MPS of bond χ gives an MPO of bond χ².
+    state : Qobj, array_like or quimb network
+        The ket ψ, taken as it is and not normalised: an MPS, a Pa circuit's ``psi`` or any
+        other network with one open index on each site. With an MPS of bond χ, a pure profile costs
+        O(N χ²) and a mixed one O(N χ³).
     dims : sequence of int, optional
         Each player's dimension, where `state` does not carry it.
 
@@ -77,37 +78,7 @@ def overlap_game(state: Any, dims: Sequence[int] | None = None) -> Game:
     -------
     Game
     """
-    import quimb.tensor as qtn
-
-    if not is_network(state):
-        state = _exact_mps(state, dims)
-    if not isinstance(state, qtn.MatrixProductState):
-        raise GameError(f"state must be a ket or a quimb MPS, not a {type(state).__name__}.")
-    require_memory(
-        sum(48 * tensor.size**2 for tensor in state),
-        "The projector on this state",
-        "Compress the MPS first.",
-    )
-    ket = state.reindex_sites("k{}")
-    bra = state.reindex_sites("b{}").conj().mangle_inner_()
-    pairs = [ket[site].contract(bra[site], preserve_tensor=True) for site in state.sites]
-    projector = qtn.TensorNetwork(pairs)
-    projector.exponent = 2 * state.exponent
-    return common_game(projector, dims)
-
-
-def _exact_mps(state: Any, dims: Sequence[int] | None) -> Any:
-    import quimb.tensor as qtn
-
-    ket = as_array(state, "state").astype(complex)
-    require_finite(ket, "state")
-    if dims is None and not isinstance(state, qutip.Qobj):
-        raise GameError("The players' dimensions cannot be read from an array. Pass dims=[…].")
-    dims = as_dims(state.dims[0] if dims is None else dims)
-    if ket.shape not in ((math.prod(dims),), (math.prod(dims), 1)):
-        raise GameError(f"state has shape {ket.shape}. It must be a ket on the dimensions {dims}.")
-    # quimb's default cutoff would truncate at 1e-5.
-    return qtn.MatrixProductState.from_dense(ket, dims, cutoff=16 * EPS, cutoff_mode="rel")
+    return Game(projector_structure(Ket(state, dims)))
 
 
 def _chain(n: int, bonds: list[tuple[float, Array]], field: Array, cyclic: bool) -> Game:

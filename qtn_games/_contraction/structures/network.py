@@ -5,20 +5,21 @@ So one pass up the contraction tree and one back down give every player's Hamilt
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..._strategies.basis import coefficients, matrices
 from ..._strategies.layout import Layout
+from ..._strategies.maps import respond
 from ..._support.arrays import Array
-from ..._support.limits import memory_limit, require_memory
+from ..._support.limits import require_memory
 from ..._support.saved import require, require_indices, require_numbers, saved
 from ..interface import Contraction, real_if
-
-# A greedy tree that costs fewer operations than this is not worth improving.
-_CHEAP = 1e6
+from ..trees import Labels, Scaled, bytes_needed, joined, normalised, search, steps_of, times_power
+from ..walks import Walk, cheapest_walk
 
 
 @saved("network", "arrays labels exponent owners")
@@ -45,7 +46,12 @@ class Network(Contraction):
         sizes: dict[int, int] = {}
         for array, axes in zip(arrays, inputs[n:], strict=True):
             sizes.update(zip(axes, array.shape, strict=True))
-        self._steps = _steps(inputs, _contraction_path(inputs, sizes, int(owners[0])))
+        self._inputs, self._sizes = inputs, sizes
+        self._path = _contraction_path(inputs, sizes, int(owners[0]))
+        self._steps = steps_of(inputs, sizes, self._path)[0]
+        self._leaves = [normalised(array) for array in arrays]
+        power, fraction = divmod(exponent * math.log2(10), 1)
+        self._factor: Scaled = np.array(-(2.0**fraction)), int(power)
         self._wanted = set(owners.tolist())
         for node, (a, b, *_) in enumerate(self._steps, len(inputs)):
             if a in self._wanted or b in self._wanted:
@@ -59,31 +65,39 @@ class Network(Contraction):
         """Return Hamiltonians with their imaginary parts, each up to a power of two."""
         return np.array([self._contract(self.layout.states(row), True) for row in x])
 
+    def sweep(self, x: Array) -> None:
+        """Walk from each player's leaf to the next one's, keeping what has not changed."""
+        leaves = [(state, 0) for state in self.layout.states(x[0])] + self._leaves
+        for i, (array, power) in self._walk.visit(leaves, self._factor):
+            d, own = len(array), x[0, self.layout.block(i)]
+            # A best response needs only the direction of H, so payoffs may lie below 1e-308.
+            tie = float(times_power(self.survey.level_noise[i], -power))
+            respond(coefficients(array.T).real.copy(), d, tie, own)
+            leaves[i] = matrices(own / d, d), 0
+
+    @cached_property
+    def _walk(self) -> Walk:
+        return cheapest_walk(self._inputs, self._sizes, self._path, sorted(self.owners.tolist()))
+
     def describe(self) -> str:
         """Name the structure in a few words."""
         return f"network of {len(self.arrays):,} tensors"
 
     def _contract(self, states: list[Array], rescaled: bool) -> Array:
-        from cotengra.contract import einsum
-
-        nodes = [(array, 0) for array in (*states, *self.arrays)]
-        for a, b, up, _, _ in self._steps:
-            nodes.append(
-                _normalised(einsum(up, nodes[a][0], nodes[b][0]), nodes[a][1] + nodes[b][1])
-            )
-        power, fraction = divmod(self.exponent * math.log2(10), 1)
-        outside = {len(nodes) - 1: (np.array(-(2.0**fraction)), int(power))}
-        for a, b, _, down_to_a, down_to_b in reversed(self._steps):
+        nodes = [(state, 0) for state in states] + self._leaves
+        for a, b, up, *_ in self._steps:
+            nodes.append(joined(up, nodes[a], nodes[b]))
+        outside = {len(nodes) - 1: self._factor}
+        for a, b, _, down_to_a, down_to_b, _ in reversed(self._steps):
             nodes.pop()
             if len(nodes) in outside:
-                parent, power = outside.pop(len(nodes))
+                parent = outside.pop(len(nodes))
                 for child, sibling, equation in (a, b, down_to_a), (b, a, down_to_b):
                     if child in self._wanted:
-                        array = einsum(equation, parent, nodes[sibling][0])
-                        outside[child] = _normalised(array, power + nodes[sibling][1])
+                        outside[child] = joined(equation, parent, nodes[sibling])
         hamiltonians = [np.zeros_like(state) for state in states]
         for i, (array, power) in outside.items():
-            hamiltonians[i] = array.T if rescaled else _times_power(array.T, power)
+            hamiltonians[i] = array.T if rescaled else times_power(array.T, power)
         return self.layout.pack_complex(hamiltonians)
 
     def network(self, player: int) -> Any:
@@ -129,51 +143,14 @@ def operator_network(tensors: Sequence[Any], n_players: int) -> Any:
     )
 
 
-def _normalised(array: Array, power: int) -> tuple[Array, int]:
-    extra = math.frexp(np.abs(array).max())[1]
-    return (array, power) if abs(extra) < 64 else (_times_power(array, -extra), power + extra)
-
-
-def _times_power(array: Array, power: int) -> Array:
-    with np.errstate(over="ignore", invalid="ignore"):  # the survey reports an overflow
-        return np.ldexp(array.real, power) + 1j * np.ldexp(array.imag, power)
-
-
 def _contraction_path(
-    inputs: list[tuple[int, ...]], sizes: dict[int, int], owner: int
+    inputs: list[Labels], sizes: dict[int, int], owner: int
 ) -> Sequence[tuple[int, int]]:
-    import cotengra as ctg
-
-    def needed(tree: Any) -> int:
-        return 16 * (tree.total_write() + 3 * tree.max_size())
-
-    tree = ctg.array_contract_tree(inputs, (), sizes, optimize="greedy", canonicalize=True)
-    # A longer search gains a few powers of two, so it cannot rescue a hopeless network.
-    if tree.contraction_cost() > _CHEAP and needed(tree) < 2**12 * memory_limit():
-        search = ctg.RandomGreedyOptimizer(max_repeats=32, seed=0, parallel=False)
-        better = ctg.array_contract_tree(inputs, (), sizes, optimize=search, canonicalize=True)
-        tree = min(tree, better, key=lambda candidate: candidate.contraction_cost())
+    tree = search(inputs, sizes)
     require_memory(
-        needed(tree),
+        bytes_needed(tree),
         f"Player {owner}'s network (contraction width 2^{tree.contraction_width():.0f}, "
         f"estimated cost 1e{tree.contraction_cost(log=10):.0f} operations)",
         "Use smaller bonds or a narrower lattice, or give a sum of few-body terms to local_game.",
     )
     return tree.get_ssa_path()
-
-
-def _steps(
-    inputs: list[tuple[int, ...]], path: Sequence[tuple[int, int]]
-) -> list[tuple[int, int, str, str, str]]:
-    """For each pair of the path, the equations that join it and that lead back to each side."""
-    from cotengra import get_symbol
-
-    axes, uses, steps = list(inputs), Counter(a for labels in inputs for a in labels), []
-    for a, b in path:
-        both = dict.fromkeys(axes[a] + axes[b])
-        uses.subtract(set(axes[a]) & set(axes[b]))
-        axes.append(tuple(label for label in both if uses[label] > 1))
-        symbol = {label: get_symbol(n) for n, label in enumerate(both)}
-        p, q, r = ("".join(symbol[label] for label in axes[node]) for node in (a, b, -1))
-        steps.append((a, b, f"{p},{q}->{r}", f"{r},{q}->{p}", f"{r},{p}->{q}"))
-    return steps
