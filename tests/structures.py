@@ -263,6 +263,30 @@ def local(rng):
     return qg.local_game(DIMS, terms), rewards
 
 
+def local_ham(rng, pairs):
+    """A LocalHamGen on DIMS, and the sum of its terms."""
+    terms = {
+        (a, b): ref.hermitian(rng, DIMS[a] * DIMS[b]) + np.eye(DIMS[a] * DIMS[b]) for a, b in pairs
+    }
+    terms[pairs[0]] = np.diag(terms[pairs[0]].diagonal())
+    return qtn.LocalHamGen(terms), sum(ref.embed(op, pair, DIMS) for pair, op in terms.items())
+
+
+@case
+def shared_local_ham(rng):
+    ham, reward = local_ham(rng, [(0, 1), (1, 2), (0, 3), (1, 3)])
+    return common(ham, DIMS, reward)
+
+
+@case
+def local_hams(rng):
+    team, first, second = (
+        local_ham(rng, pairs) for pairs in ([(0, 1), (2, 3)], [(1, 2)], [(0, 2), (0, 3)])
+    )
+    hams, rewards = zip(team, first, team, second, strict=True)
+    return qg.Game(hams, DIMS), list(rewards)
+
+
 def anonymous_rewards(n, povm, payoff):
     rewards = [0] * n
     for outcomes in itertools.product(range(2), repeat=n):

@@ -13,13 +13,15 @@ from .._contraction.interface import Contraction
 from .._contraction.structures.chains import Chains
 from .._contraction.structures.composite import Mixed
 from .._contraction.structures.dense import Dense
+from .._contraction.structures.local import Local
 from .._contraction.structures.network import Network
 from .._contraction.structures.sparse import Sparse
 from .._contraction.structures.table import Table
 from .._errors import GameError
 from .._support.arrays import distinct
 from .._support.limits import require_memory
-from .inputs import as_dims, as_hermitian, is_network, require_fit
+from .inputs import TABLE_ADVICE, as_dims, as_hermitian, is_network, require_fit
+from .local_hams import QuimbTerms, is_local_ham, own_terms, shared_terms
 from .networks import QuimbOperator, require_hermitian
 
 
@@ -28,19 +30,22 @@ def structure_of(rewards: Sequence[Any], dims: Any) -> Contraction:
     firsts, which = distinct(rewards)
     names = [f"Player {i}'s reward" for i in firsts]
     given = [rewards[i] for i in firsts]
-    read = [_read(value, name) for value, name in zip(given, names, strict=True)]
+    read = [_read(value, name, len(rewards)) for value, name in zip(given, names, strict=True)]
     return _assemble(given, read, names, which, find_dims(given, read, dims, len(rewards)))
 
 
 def shared_structure(reward: Any, dims: Any, n_players: int | None = None) -> Contraction:
     """Check one reward that all players receive."""
     name = "The reward of player 0 and all others" if n_players is None else "Player 0's reward"
-    read = _read(reward, name)
+    dims = None if dims is None else as_dims(dims)
+    read = _read(reward, name, n_players if dims is None else len(dims))
     dims = find_dims([reward], [read], dims, n_players)
     return _assemble([reward], [read], [name], np.zeros(len(dims), np.int64), dims)
 
 
-def _read(value: Any, name: str) -> Any:
+def _read(value: Any, name: str, n_players: int | None) -> Any:
+    if is_local_ham(value):
+        return QuimbTerms(value, name, n_players)
     return QuimbOperator(value, name) if is_network(value) else as_hermitian(value, name)
 
 
@@ -57,10 +62,11 @@ def find_dims(
             )
         return dims
     factors = [value.dims[0] for value in given if isinstance(value, qutip.Qobj)]
-    networks = [operator for operator in read if isinstance(operator, QuimbOperator)]
+    networks = [operator for operator in read if isinstance(operator, QuimbOperator | QuimbTerms)]
     for own in factors:
         if n_players in (None, len(own)):
             return as_dims(own)
+    advice = ""
     if networks:
         n_players = n_players or networks[0].n_sites
         known = {i: d for network in reversed(networks) for i, d in network.dims.items()}
@@ -74,7 +80,10 @@ def find_dims(
         cause = f"The operators have QuTiP dims {factors[0]}, but there are {n_players} players"
     else:
         cause = "The players' dimensions cannot be read from a plain matrix"
-    raise GameError(f"{cause}. Pass dims=[d_0, d_1, …], with one dimension for each player.")
+        advice = f" {TABLE_ADVICE}"
+    raise GameError(
+        f"{cause}. Pass dims=[d_0, d_1, …], with one dimension for each player.{advice}"
+    )
 
 
 def _assemble(
@@ -88,6 +97,9 @@ def _assemble(
             operator.require_fit(dims)
             train = operator.train()
             kinds[Chains if train else n][n] = train or operator
+            continue
+        if isinstance(operator, QuimbTerms):
+            kinds[Local if len(owners[n]) == 1 else n][n] = operator
             continue
         require_fit(given[n], operator.shape[0], dims, names[n])
         if sp.issparse(operator):
@@ -110,6 +122,8 @@ def _assemble(
 def _part(kind: Any, operators: list[Any], which: Any, dims: Sequence[int]) -> Any:
     if kind is Chains:
         return Chains.from_trains(dims, operators, which)
+    if kind is Local:
+        return own_terms(operators, dims, which)
     if kind is Sparse:
         return Sparse.from_matrices(dims, operators, which)
     if kind is Table:
@@ -121,4 +135,7 @@ def _part(kind: Any, operators: list[Any], which: Any, dims: Sequence[int]) -> A
             "Give them as sparse matrices, MPOs or local terms.",
         )
         return Dense.from_matrices(dims, operators, which)
-    return operators[0].general(dims, np.flatnonzero(which >= 0))
+    owners = np.flatnonzero(which >= 0)
+    if isinstance(operators[0], QuimbTerms):
+        return shared_terms(operators[0], dims, owners)
+    return operators[0].general(dims, owners)
