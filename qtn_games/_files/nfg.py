@@ -1,7 +1,6 @@
 """Gambit's strategic-form files."""
 
 import codecs
-import math
 import os
 import re
 from collections.abc import Sequence
@@ -12,7 +11,8 @@ import numpy as np
 from .._errors import GameError
 from .._game.builders import classical_game
 from .._game.game import Game, require_game
-from .._support.limits import require_memory
+from .._support.arrays import chunks
+from .._support.limits import joint_size, require_memory
 from .disk import reading, replacing
 from .nfg_parser import parse
 
@@ -70,23 +70,25 @@ def write_nfg(game: Game, path: str | PathLike[str]) -> None:
         One whose rewards are all diagonal.
     path : path
     """
-    if not require_game(game)._contraction.diagonal:
+    cells = joint_size(require_game(game).dims)
+    require_memory(8 * (game.n_players + 3) * cells, "This game as a .nfg table", "Use qg.save.")
+    if not game._contraction.diagonal:
         raise GameError(
             "A .nfg file holds a classical game, but these rewards are not diagonal. Use qg.save."
         )
-    require_memory(
-        48 * game.n_players * math.prod(game.dims), "This game as a .nfg table", "Use qg.save."
-    )
     players = game.player_names or [str(i) for i in range(game.n_players)]
     actions = map(_braced, game.action_names) if game.action_names else map(str, game.dims)
     head = f"NFG 1 R {_quoted(game.title)} {_braced(players)}\n{{ {' '.join(actions)} }}\n\n"
     # Player 0's action changes fastest.
-    rows = np.stack([game.payoff_table(i).ravel("F") for i in range(game.n_players)], axis=1)
+    columns = [game.payoff_table(i).ravel("F") for i in range(game.n_players)]
     with replacing(path) as file:
         file.write(head.encode(errors="replace"))
-        for row in rows:
-            line = " ".join(np.format_float_positional(value, trim="-") for value in row)
-            file.write(f"{line}\n".encode())
+        for part in chunks(cells, game.n_players):
+            rows = np.stack([column[part] for column in columns], axis=1)
+            values, which = np.unique(rows, return_inverse=True)
+            words = np.array([np.format_float_positional(v, trim="-") for v in values], object)
+            lines = map(" ".join, words[which.reshape(rows.shape)].tolist())
+            file.write("\n".join([*lines, ""]).encode())
 
 
 def _decoded(data: bytes, encoding: str | None) -> str:

@@ -14,6 +14,7 @@ from .._contraction.structures.table import Table
 from .._errors import GameError
 from .._support.arguments import whole_number
 from .._support.arrays import Array
+from .._support.limits import require_memory
 from .game import Game
 from .inputs import as_list, as_ordered, as_payoffs, require_fit
 from .povms import as_povm, effects_of
@@ -82,6 +83,13 @@ def povm_game(povm: Sequence[Any], payoffs: Any, dims: Sequence[int] | None = No
     dims = find_dims(given, elements, dims, len(which))
     for k, element in enumerate(given):
         require_fit(element, elements[0].shape[0], dims, f"Element {k} of the POVM")
+    sparse = sp.issparse(elements[0])
+    entries = sum(e.nnz for e in elements) + elements[0].shape[0] if sparse else elements[0].size
+    require_memory(
+        (24 * len(rows) + 48) * entries,
+        f"Summing the POVM into {len(rows)} rewards",
+        "Use local_povm_game or local_game.",
+    )
     # The constant part goes on the exact identity, since the elements sum to it only roughly.
     identity = sp.eye_array(elements[0].shape[0], format="csr")
     rewards = []

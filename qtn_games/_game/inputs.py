@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from .._errors import GameError
 from .._support.arguments import whole_number
 from .._support.arrays import Array, chunks
-from .._support.limits import require_memory
+from .._support.limits import joint_size, require_memory
 
 #: Relative errors up to this size are rounding noise.
 TOLERANCE = 1e-8
@@ -132,6 +132,8 @@ def as_matrix(value: Any, name: str, advice: str = "") -> Any:
         advice = ""
         dense = isinstance(value.data, qutip.data.Dense)
         value = (value if dense else value.to("csr")).data_as(copy=False)
+    if sp.issparse(value):  # checking it takes a copy, and a sorted one of A − A†
+        require_memory(208 * value.nnz, name, "Give it as an MPO or as local terms.")
     matrix: Any = sp.coo_array(value, copy=True) if sp.issparse(value) else as_array(value, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         advice = "For a ket, give qutip.ket2dm(ket)." if matrix.shape[1:] in ((), (1,)) else advice
@@ -233,7 +235,7 @@ def require_fit(value: Any, size: int, dims: Sequence[int], name: str) -> None:
     """Refuse a matrix of `size` rows, read from `value`, that does not act on `dims`."""
     if isinstance(value, qutip.Qobj):
         _require_operator(value, name)
-    joint = math.prod(dims)
+    joint = joint_size(dims)
     if size != joint:
         needed = f"{joint}×{joint}" if joint < 1e15 else "far more"
         table = tuple(dims) == (size, size) and not isinstance(value, qutip.Qobj)

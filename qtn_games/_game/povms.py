@@ -1,6 +1,5 @@
 """Building and checking POVMs."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from .._errors import GameError
 from .._strategies.basis import coefficients
 from .._support.arguments import whole_number
 from .._support.arrays import Array
-from .._support.limits import require_memory
+from .._support.limits import joint_size, require_memory
 from .._support.seeds import Seed, generator
 from .inputs import as_array, as_dims, as_list, as_matrix, as_payoffs, tolerance_of
 
@@ -40,7 +39,8 @@ def as_povm(povm: Any, name: str) -> list[Any]:
     if size > _SMALL and all(map(sp.issparse, elements)):
         elements = [element.tocsr() for element in elements]
     else:
-        require_memory(16 * size**2 * len(elements), name, "Give all elements as sparse matrices.")
+        needed = 16 * size**2 * (len(elements) + 3)
+        require_memory(needed, name, "Give all elements as sparse matrices.")
         elements = [as_array(element, name) for element in elements]
     tolerance = max(map(tolerance_of, elements))
     fault = _fault(elements, tolerance, name)
@@ -170,8 +170,9 @@ def random_povm(
     list of Qobj
     """
     factors = list(as_dims(dims if np.iterable(dims) else [dims]))
-    outcomes, size = whole_number(outcomes, "outcomes", 1), math.prod(factors)
-    require_memory(32 * (outcomes + 2) * size**2, "This POVM", "Measure the players separately.")
+    outcomes, size = whole_number(outcomes, "outcomes", 1), joint_size(factors)
+    entry = (32 if commuting else 80) * outcomes + 64  # a QR decomposition takes four copies
+    require_memory(entry * size**2, "This POVM", "Measure the players separately.")
     rng = generator(seed)
     if commuting:
         unitary = qutip.rand_unitary(factors, seed=rng, dtype="dense")

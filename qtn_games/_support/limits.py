@@ -2,6 +2,8 @@
 
 import math
 import os
+from collections import Counter
+from collections.abc import Iterable
 
 from .._errors import GameError
 
@@ -10,7 +12,7 @@ _DEFAULT_GIB = 4.0
 
 
 def memory_limit() -> int:
-    """Return the most bytes that one dense object may take."""
+    """Return the most bytes that one step, such as building a game, may allocate."""
     text = os.environ.get(_VARIABLE, _DEFAULT_GIB)
     try:
         return int(float(text) * 2**30)
@@ -26,6 +28,11 @@ def require_memory(n_bytes: float, what: str, fix: str) -> None:
             f"{what} is too large: it needs {_gibibytes(n_bytes)} of memory, and the limit is "
             f"{_gibibytes(limit)} (the environment variable {_VARIABLE} sets it). {fix}"
         )
+
+
+def joint_size(dims: Iterable[int]) -> int:
+    """Return the product of `dims`, which one by one would take seconds for a million players."""
+    return math.prod(int(d) ** count for d, count in Counter(dims).items())
 
 
 def _gibibytes(n_bytes: float) -> str:

@@ -1,6 +1,5 @@
 """Seeded random games."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,7 @@ from .._game.game import Game
 from .._game.inputs import as_dims
 from .._support.arguments import whole_number
 from .._support.arrays import Array, chunks
-from .._support.limits import require_memory
+from .._support.limits import joint_size, require_memory
 from .._support.seeds import Seed, generator
 
 
@@ -38,7 +37,7 @@ def random_game(
     """
     dims, rng = as_dims(dims), generator(seed)
     _require_kind(kind, "general", "common", "zero_sum")
-    size, count = math.prod(dims), len(dims) if kind == "general" else 1
+    size, count = joint_size(dims), len(dims) if kind == "general" else 1
     # The matrices and their coefficients; one's working copy, or the eigenvectors of all.
     entry = 24 * count + (24 if rank is None else 48 * count)
     require_memory(entry * size**2, "This dense game", "Use random_ring for many players.")
@@ -66,7 +65,7 @@ def random_classical_game(actions: Sequence[int] = (2, 2), seed: Seed = 0) -> Ga
     Game
     """
     shape = as_dims(actions)
-    require_memory(16 * len(shape) * math.prod(shape), "This table", "Use fewer players.")
+    require_memory(16 * len(shape) * joint_size(shape), "This table", "Use fewer players.")
     return classical_game(generator(seed).standard_normal((len(shape), *shape)), 0)
 
 
@@ -88,7 +87,7 @@ def random_ring(n: int = 100, kind: str = "general", seed: Seed = 0) -> Game:
     """
     n, rng = whole_number(n, "n", 2), generator(seed)
     _require_kind(kind, "general", "potential", "zero_sum")
-    require_memory(2048 * n, f"A ring of {n} players", "Use fewer.")
+    require_memory(2560 * n, f"A ring of {n} players", "Use fewer.")
     # Edge e joins e and e + 1. Its term for e is operator e, and for e + 1 that or operator n + e.
     count = 2 * n if kind == "general" else n
     values, constants = np.empty((count, 16)), np.empty(count)

@@ -10,7 +10,7 @@ from ..._strategies.basis import coefficients, matrices
 from ..._strategies.layout import Layout
 from ..._support.arrays import Array, starts_of
 from ..._support.compilation import kernel
-from ..._support.limits import require_memory
+from ..._support.limits import joint_size, require_memory
 from ..._support.saved import require_indices, require_numbers, saved
 from ..interface import Contraction, exact_offset, real_if
 from ..trains import Train, factorise
@@ -37,13 +37,18 @@ class Sparse(Contraction):
         self.values, self.rows, self.columns = values, rows, columns
         self.counts, self.which, self.offsets = counts, which, offsets
         self._bounds = starts_of(counts)
-        self._size = math.prod(self.layout.dims.tolist())
+        self._size = joint_size(self.layout.dims.tolist())
 
     @classmethod
     def from_matrices(
         cls, dims: Sequence[int], operators: Sequence[sp.coo_array], which: Array
     ) -> "Sparse":
         """Copy the entries of `operators`, which have no duplicates."""
+        require_memory(
+            104 * sum(operator.nnz for operator in operators),
+            f"Holding {len(operators)} sparse rewards",
+            "Give them as MPOs or local terms.",
+        )
         constants, entries = np.zeros(len(operators) + 1), []
         for n, operator in enumerate(operators):
             values, diagonal = operator.data.astype(complex), operator.row == operator.col
