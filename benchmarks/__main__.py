@@ -9,11 +9,15 @@ import platform
 import sys
 from importlib.metadata import version
 
-from . import iterations, reliability, scaling, solvers
+from . import iterations, networks, reliability, scaling, solvers
 
 GROUPS = {
     "mpo": iterations.shared_mpo,
     "quimb": iterations.against_quimb,
+    "filled": networks.filled_mpos,
+    "overlap": networks.overlaps,
+    "pepo": networks.pepos,
+    "growth": networks.linear_growth,
     "dense": iterations.dense,
     "starts": iterations.many_starts,
     "anonymous": iterations.anonymous,
