@@ -5,6 +5,7 @@ import ast
 import difflib
 import inspect
 import json
+import math
 import os
 import sys
 import warnings
@@ -130,7 +131,7 @@ def _as_json(result: Result) -> dict[str, Any]:
     return {name: getattr(result, name) for name in names.split()} | {
         "payoffs": result.payoffs.tolist(),
         "regrets": result.regrets.tolist(),
-        "tolerances": result.tolerances.tolist(),
+        "tolerances": [None if math.isnan(t) else t for t in result.tolerances.tolist()],
         "probabilities": [p.tolist() for p in result.probabilities],
         "strategies": [{"real": rho.real.tolist(), "imag": rho.imag.tolist()} for rho in states],
         "stats": result.stats,

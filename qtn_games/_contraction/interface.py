@@ -2,15 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._strategies.layout import Layout
-from .._strategies.maps import respond
+from .._strategies.basis import coefficients
+from .._strategies.layout import Layout, Players
 from .._strategies.subspace import Span, Subspace
 from .._support.arrays import Array
 from .._support.limits import require_memory
@@ -45,9 +45,11 @@ class Contraction(ABC):
     """
 
     symmetric = False
+    # Whether a file may give this structure players who pick something else than states.
+    _any_sets = False
 
-    def __init__(self, dims: Sequence[int] | Array) -> None:
-        self.layout = Layout(dims)
+    def __init__(self, dims: Players) -> None:
+        self.layout = dims if isinstance(dims, Layout) else Layout(dims)
         self.offsets = np.zeros(len(self.layout))
         self.pairwise = len(self.layout) <= 2
 
@@ -72,9 +74,16 @@ class Contraction(ABC):
 
     def sweep(self, x: Array) -> None:
         """Let the players respond best one after another, in place, in a batch of one profile."""
-        for player, d in enumerate(self.layout.dims.tolist()):
-            noise = self.survey.level_noise[player]
-            respond(self.hamiltonian(x, player)[0], d, noise, x[0, self.layout.block(player)])
+        for player in range(len(self.layout)):
+            h, own = self.hamiltonian(x, player)[0], x[0, self.layout.block(player)]
+            self.layout._set(player).respond(h, self.survey.level_noise[player], own)
+
+    def underflows(self, x: Array) -> Array:
+        """Say which players' Hamiltonians at one profile, where they are 0, only seem to be.
+
+        It is asked only if some Hamiltonian is 0, to tell underflow from true indifference.
+        """
+        return np.zeros(len(self.layout), bool)
 
     def dependencies(self) -> sp.csr_array | None:
         """Return a sparse matrix that marks (i, j) if H_i depends on ρ_j, or None if all may."""
@@ -92,6 +101,8 @@ class Contraction(ABC):
     def diagonal(self) -> bool:
         """Whether every reward is diagonal: no Hamiltonian has coherences, or notices any."""
         layout = self.layout
+        if not layout._plain:
+            return all(kind.separate_levels for kind in layout._sets)
         classical = np.arange(layout.size) < layout.spread(layout.starts + layout.dims)
         x = layout.random(np.random.default_rng(0), pure=True)
         h, dephased = self.hamiltonians(np.concatenate([x, x * classical]))
@@ -99,28 +110,38 @@ class Contraction(ABC):
         return bool(np.all(np.abs(h - dephased * classical) <= layout.spread(slack)))
 
     def multilinear(self) -> "Contraction":
-        """Return the same rewards, linear in every player's vector, whatever its trace or phase."""
+        """Return the same rewards, linear in every player's vector, whatever its trace or phase.
+
+        Every player then has the d² coordinates of a state.
+        """
         return self
 
-    def trains(self, player: int) -> list[Train]:
-        """Return tensor trains that sum to the player's reward, less its offset."""
-        dims = self.layout.dims.tolist()
-        others = [j for j in range(len(dims)) if j != player]
-        sizes = [dims[j] ** 2 for j in others]
+    def tensor(self, player: int) -> Array:
+        """Return the player's reward, less its offset, with an axis of coordinates per player."""
+        widths = self.layout._widths.tolist()
+        others = [j for j in range(len(widths)) if j != player]
+        sizes = [widths[j] for j in others]
         require_memory(
             32 * math.prod(sizes) * self.layout.size,
             f"Reading player {player}'s reward off its Hamiltonians",
             "Override Contraction.trains.",
         )
-        # H is affine in each state, so its values at I + σ_k determine the reward.
-        x = self.layout.maximally_mixed().repeat(math.prod(sizes), axis=0)
+        # H is affine in each strategy, so its values one step along each coordinate determine it.
+        x = np.zeros((math.prod(sizes), self.layout.size))
+        x[:, self.layout.starts] = 1
         for j, k in zip(others, np.indices(sizes).reshape(len(sizes), len(x)), strict=True):
             x[range(len(x)), self.layout.starts[j] + k] = 1
         tensor = -self.hamiltonians(x)[:, self.layout.block(player)].reshape(*sizes, -1)
         for axis in range(len(sizes)):
             view = np.moveaxis(tensor, axis, 0)
             view[1:] -= view[0]
-        return [split(np.moveaxis(tensor, -1, player), range(len(dims)))]
+        return np.moveaxis(tensor, -1, player)
+
+    def trains(self, player: int) -> list[Train]:
+        """Return tensor trains that sum to the player's reward, less its offset."""
+        return [
+            in_hermitian_basis(split(self.tensor(player), range(len(self.layout))), self.layout)
+        ]
 
     def network(self, player: int) -> Any:
         """Return the player's reward as a quimb operator network."""
@@ -162,6 +183,20 @@ def exact_offset(payoffs: Array) -> float:
 def real_if(h: Array, x: Array) -> Array:
     """Drop the imaginary rounding noise of `h`, unless the vectors `x` are complex."""
     return h if np.iscomplexobj(x) or not np.iscomplexobj(h) else np.ascontiguousarray(h.real)
+
+
+def in_hermitian_basis(train: Train, layout: Layout) -> Train:
+    """Convert a train from the leading coordinates of the players' sets to those of `basis`."""
+    if layout._plain:
+        return train
+    cores = []
+    for site, core in zip(train.sites, train.cores, strict=True):
+        kind = layout._set(site)
+        rows = coefficients(kind.operators(np.eye(core.shape[1], kind.width))).real
+        cores.append(
+            np.einsum("lar,ak->lkr", core, rows[:, : kind.dim if kind.separate_levels else None])
+        )
+    return Train(train.sites, cores)
 
 
 def require_part(part: Any, dims: Array) -> None:

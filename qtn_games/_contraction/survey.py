@@ -9,15 +9,18 @@ import numpy as np
 
 from .._errors import GameError
 from .._strategies.layout import Layout
-from .._strategies.maps import regrets
+from .._strategies.maps import assess, gibbs, magnitudes
+from .._strategies.sets.base import StrategySet
 from .._strategies.subspace import Span
 from .._support.arrays import EPS, Array
 
 _PROBES = 6
 # Among this many players a constant sum is worth noticing, although rescaling one would hide it.
 _MANY = 100
-# Payoffs this small lose digits to underflow.
-_TINY = 1e-290
+#: Payoffs this small lose digits to underflow.
+TINY = 1e-290
+#: Stakes below this share of the numbers that they are computed from are as good as lost.
+BLUR = 100 * EPS
 
 
 class Survey:
@@ -32,9 +35,11 @@ class Survey:
     level_noise : ndarray
         The same, or 0 where the size of H_i varies too much for one such number.
     floor : ndarray
-        The regret that counts as zero at any tolerance.
+        The most regret that rounding may excuse at any profile.
     indifferent : ndarray
         Which players' choices made no difference to them beyond rounding.
+    blurred : ndarray
+        Whose stakes showed signs of being real, but no larger than rounding.
     common, zero_sum : bool
         Whether all payoffs rise together, or cancel each other.
     spans : list of Span
@@ -47,24 +52,38 @@ class Survey:
         x = layout.random(np.random.default_rng(0), pure=True, count=_PROBES)
         h = hamiltonians(x)
         require_hamiltonians(h, x, layout)
-        payoffs, _, spreads = regrets(layout, x, h)
+        payoffs, _, spreads = assess(layout, x, h)
         self.scale = spreads.max(0)
-        size = self.scale + np.abs(h[:, layout.starts]).max(0)
+        size = self.scale + np.abs(payoffs).max(0)
         if equal:
             self.scale[:], size[:] = self.scale.max(), size.max()
-        self.noise = 64 * EPS * size + 4 * EPS * np.abs(offsets)
+        given = 4 * EPS * np.abs(offsets)
+        self.noise = 64 * EPS * size + given
+        self.common, self.zero_sum = _relations(payoffs, self.noise)
+        self.spans = _spans(layout, np.any(h != 0, axis=0))
+        self.blurred = _swamped(payoffs, self.scale)
+        separate = layout._each(lambda kind: kind.separate_levels)
+        if separate.any():  # their rounding is that of sensible play, in which no penalty is paid
+            sensible = gibbs(layout, h[:2], 0.0)
+            fields = hamiltonians(sensible)
+            sizes = magnitudes(layout, sensible, fields, fields).max(0)
+            self.noise = np.where(
+                separate, np.minimum(self.noise, 64 * EPS * sizes + given), self.noise
+            )
+            self.scale = np.maximum(self.scale, assess(layout, sensible, fields)[2].max(0))
         # Where payoffs range over many decades, as overlaps do, a tiny field is still a field.
         smallest = np.where(spreads > 0, spreads, np.inf).min(0)
         self.level_noise = np.where(smallest > 1e-4 * self.scale, self.noise, 0.0)
         self.indifferent = self.weights() == 0
-        self.floor = np.where(self.indifferent, np.maximum(self.noise, _TINY), 8 * EPS * size)
-        self.common, self.zero_sum = _relations(payoffs, self.noise)
-        self.spans = _spans(layout, np.any(h != 0, axis=0))
+        self.floor = np.maximum(np.where(self.indifferent, self.noise, 8 * EPS * size), TINY)
+        if layout._plain:
+            crowded = layout._measure(_crowded, h, each=(size, given))
+            self.blurred |= crowded & ~self.indifferent
 
     def weights(self, units: Array | None = None) -> Array:
         """Return 1 over each player's unit, by default the scale; 0 where that is mere rounding."""
         units = self.scale if units is None else units
-        real = units > np.maximum(self.noise, _TINY)
+        real = units > np.maximum(self.noise, TINY)
         return real / np.where(real, units, 1)
 
 
@@ -96,13 +115,32 @@ def _relations(payoffs: Array, noise: Array) -> tuple[bool, bool]:
     return common, bool(opposed)
 
 
+def _swamped(payoffs: Array, scale: Array) -> Array:
+    """Say whose stakes lie below the rounding of a constant that could not be set aside."""
+    constant = np.abs(payoffs).min(0)
+    return (scale > 0) & (scale < 8 * BLUR * constant) & (np.ptp(payoffs, axis=0) < 1e-6 * constant)
+
+
+def _crowded(kind: StrategySet, h: Array, size: Array, given: Array) -> Array:
+    """Say whose best levels differ, but only by about the rounding that a far level causes.
+
+    Differences smaller still cannot be told from an exact tie, unless they are coherences beside a
+    diagonal, which keep their digits.
+    """
+    if kind.dim <= 2:
+        apart = np.zeros(len(size), bool)
+    else:
+        losses = kind.losses(np.ascontiguousarray(h[:2]))[..., 1]
+        apart = np.all((losses > 12 * EPS * size + 4 * given) & (losses < 2 * BLUR * size), axis=0)
+    largest = np.abs(h).max(0)
+    strong = kind.span_widths(largest > BLUR * size[:, None])
+    faint = (strong == kind.dim) & (kind.span_widths(largest > 0) > kind.dim)
+    return apart | faint
+
+
 def _spans(layout: Layout, used: Array) -> list[Span]:
     spans = []
-    for d, (players, columns) in layout.groups.items():
-        real = d * (d + 1) // 2
-        seen = used[columns]
-        # A Hamiltonian that vanished on every probe may have underflowed: assume nothing.
-        general = seen[:, real:].any(1) | ~seen.any(1)
-        widths = np.where(general, d * d, np.where(seen[:, d:].any(1), real, d))
+    for kind, players, columns in layout._parts:
+        widths = kind.span_widths(used[columns])
         spans += [Span(players[widths == w], w - 1) for w in np.unique(widths).tolist()]
     return spans

@@ -16,9 +16,9 @@ from .._solve.result import Result
 from .._support.arrays import Array
 from .._support.limits import require_memory
 from .disk import reading, replacing
-from .records import decode, encode
+from .records import decode, encode, from_version_1
 
-_FORMAT, _VERSION = "qtn-games", 1
+_FORMAT, _VERSION = "qtn-games", 2
 _LARGEST_HEADER = 2**27
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),  # of the archive
@@ -112,7 +112,7 @@ def _content(archive: zipfile.ZipFile, name: str) -> Game | Result:
     content = decode(header["content"], fetch)
     if not isinstance(content, Game | Result):
         raise ValueError("it holds neither a game nor a result")
-    return content
+    return from_version_1(content) if header["version"] == 1 else content
 
 
 def _array(archive: zipfile.ZipFile, key: str) -> Array:

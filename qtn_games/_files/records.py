@@ -7,12 +7,15 @@ import numpy as np
 
 from .._contraction import structures
 from .._contraction.interface import Contraction
+from .._contraction.structures.table import Table, classical_layout
 from .._errors import GameError
 from .._game.game import Game
 from .._solve import result  # noqa: F401 (it declares its records)
 from .._strategies.layout import Layout
+from .._strategies.sets import measurements  # noqa: F401 (it declares the sets' records)
+from .._strategies.sets.base import StrategySet
 from .._support.arrays import Array
-from .._support.saved import RECORDS, require_indices
+from .._support.saved import RECORDS, require, require_indices
 
 structures.import_all()
 _KINDS = {record.cls: kind for kind, record in RECORDS.items()}
@@ -37,8 +40,11 @@ def encode(value: Any, arrays: dict[str, Array]) -> Any:
         fix = "Save qg.Game([game.reward_network(i) for i in range(game.n_players)])."
         fix = fix if isinstance(value, Contraction) else "Use text, numbers and arrays."
         raise GameError(f"A {type(value).__name__} cannot be saved without pickle. {fix}")
-    layout = value.layout if isinstance(value, Contraction) else value._layout
-    fields = {"dims": layout.dims} | {n: getattr(value, n) for n in RECORDS[kind].fields}
+    fields = {name: getattr(value, name) for name in RECORDS[kind].fields}
+    if not isinstance(value, StrategySet):
+        layout = value.layout if isinstance(value, Contraction) else value._layout
+        sets = {} if layout._plain else {"sets": list(layout._sets), "set_of": layout._which}
+        fields = {"dims": layout.dims} | sets | fields
     return {"kind": kind} | {n.lstrip("_"): encode(field, arrays) for n, field in fields.items()}
 
 
@@ -55,11 +61,38 @@ def decode(node: Any, fetch: Callable[[str], Array]) -> Any:
     if "dict" in node:
         return dict(decode(node["dict"], fetch))
     _, cls, names, check = RECORDS[node["kind"]]
-    dims = decode(node["dims"], fetch)
-    require_indices(dims, 1, 2**31)
-    layout = Layout(dims)
     fields = {name: decode(node[name.lstrip("_")], fetch) for name in names}
+    if issubclass(cls, StrategySet):
+        check(**fields)
+        return cls(**fields)
+    layout = _layout(node, fetch)
     check(layout, **{name.lstrip("_"): field for name, field in fields.items()})
     if cls is Game:
         return Game(fields.pop("_contraction"), **fields)
-    return cls(dims, **fields) if issubclass(cls, Contraction) else cls(_layout=layout, **fields)
+    if not issubclass(cls, Contraction):
+        return cls(_layout=layout, **fields)
+    require(layout._plain or cls._any_sets)
+    return cls(layout.dims if layout._plain else layout, **fields)
+
+
+def _layout(node: dict[str, Any], fetch: Callable[[str], Array]) -> Layout:
+    dims = decode(node["dims"], fetch)
+    require_indices(dims, 1, 2**31)
+    if "sets" not in node:
+        return Layout(dims)
+    sets, which = decode(node["sets"], fetch), decode(node["set_of"], fetch)
+    require([isinstance(kind, StrategySet) for kind in sets])
+    require_indices(which, 0, len(sets), len(dims))
+    layout = Layout._of(sets, which)
+    require(layout.dims == dims)
+    return layout
+
+
+def from_version_1(content: Any) -> Any:
+    """Give the players of a classical table distributions; version 1 knew only states."""
+    table = getattr(content, "_contraction", None)
+    if not isinstance(table, Table) or table.effects is not None:
+        return content
+    table = Table(classical_layout(content.dims), table.values, table.which, table.offsets)
+    names = {"player_names": content.player_names, "action_names": content.action_names}
+    return Game(table, title=content.title, **names)

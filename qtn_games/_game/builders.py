@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .._contraction.interface import exact_offset
 from .._contraction.structures.anonymous import Anonymous
 from .._contraction.structures.composite import ZeroSum
-from .._contraction.structures.table import Table
+from .._contraction.structures.table import Table, classical_layout
 from .._errors import GameError
 from .._support.arguments import whole_number
 from .._support.arrays import Array
@@ -194,7 +194,7 @@ def classical_game(
         )
     if action_names is None and labels is not None and len(labels) == len(shape):
         action_names = labels
-    structure = Table.from_tables(shape, arrays, which)
+    structure = Table.from_tables(classical_layout(shape), arrays, which)
     return Game(structure, player_names=player_names, action_names=action_names, title=title)
 
 

@@ -1,15 +1,17 @@
 """EWL games, and the translation between unitaries and their strategies."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import qutip
 
-from .._contraction.structures.ewl import EWL, PAULI, UNITARY_BASIS
+from .._contraction.structures.ewl import EWL, UNITARY_BASIS
 from .._errors import GameError
 from .._strategies.layout import Layout
+from .._strategies.sets.operations import PAULI
 from .._support.arguments import real_number
 from .game import Game, require_game
 from .inputs import TOLERANCE, as_list, as_payoffs
@@ -55,6 +57,12 @@ def ewl_game(game: Game, entanglement: float = math.pi / 2, generator: str = "y"
             "the computational basis. Build it with classical_game, or measure |0⟩ and |1⟩."
         )
     angle = real_number(entanglement, "entanglement")
+    if abs(angle) > 2 * math.pi:
+        warnings.warn(
+            f"entanglement={angle:g} is read in radians, and π/2 is maximal. If you meant degrees, "
+            f"give np.radians({angle:g}).",
+            stacklevel=2,
+        )
     if not isinstance(generator, str) or generator.lower() not in PAULI:
         raise GameError(f"generator must be 'x', 'y' or 'z', not {generator!r}.")
     structure = EWL([4] * game.n_players, game._contraction, angle, generator.lower())

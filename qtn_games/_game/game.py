@@ -12,7 +12,7 @@ from .._contraction.interface import Contraction, require_part
 from .._contraction.survey import require_hamiltonians
 from .._errors import GameError
 from .._strategies.layout import Layout
-from .._strategies.maps import gibbs, regrets
+from .._strategies.maps import assess, gibbs
 from .._support.arguments import real_number
 from .._support.arrays import Array
 from .._support.display import Summary, shown_rows
@@ -20,7 +20,7 @@ from .._support.limits import require_memory
 from .._support.saved import require, saved
 from .inputs import as_list, as_names, brief
 from .rewards import structure_of
-from .states import Operators, Strategies, as_profile
+from .states import Operators, Strategies, as_profile, set_names
 
 
 @saved("game", "_contraction player_names action_names title")
@@ -28,7 +28,8 @@ class Game:
     """A game in which player ``i`` picks ``ρ_i`` and earns ``Tr(R_i ρ_0 ⊗ … ⊗ ρ_{N-1})``.
 
     Wherever a method takes `strategies`, it takes one ket or density matrix per player, each a
-    Qobj or an array.
+    Qobj or an array. Players who act on a share of a state may give a unitary, a list of Kraus
+    operators or a QuTiP superoperator instead.
 
     Parameters
     ----------
@@ -51,6 +52,8 @@ class Game:
     n_players : int
     player_names, action_names : tuple or None
     title : str
+    strategy_sets : tuple of str
+        What each player may pick, which is what a regret is measured against.
 
     Raises
     ------
@@ -95,6 +98,11 @@ class Game:
                 as_names(names, d, f"action names for player {i}")
                 for i, (names, d) in enumerate(zip(lists, self.dims, strict=True))
             )
+
+    @property
+    def strategy_sets(self) -> tuple[str, ...]:
+        """What each player may pick, which is what a regret is measured against."""
+        return set_names(self._layout)
 
     def payoffs(self, strategies: Any) -> Array:
         """Return every player's expected payoff.
@@ -235,6 +243,7 @@ class Game:
     def _summary(self) -> Summary:
         facts = [("players", f"{self.n_players:,}"), ("dimensions", brief(self.dims))]
         summary = Summary(f"Game: {self.title}" if self.title else "Game", facts)
+        facts.append(("strategies", "; ".join(dict.fromkeys(self.strategy_sets))))
         facts.append(("rewards", self._contraction.describe()))
         if self.player_names or self.action_names:
             summary.header = ["player", "actions" if self.action_names else "dimension"]
@@ -252,7 +261,7 @@ class Game:
         return x, h
 
     def _assess(self, strategies: Any) -> tuple[Array, Array]:
-        payoffs, regret, _ = regrets(self._layout, *self._evaluate(strategies))
+        payoffs, regret, _ = assess(self._layout, *self._evaluate(strategies))
         return payoffs[0], regret[0]
 
     def _player(self, i: Any) -> int:

@@ -11,9 +11,11 @@ import numpy as np
 import qutip
 import scipy.sparse as sp
 
+from .._contraction.interface import Contraction
 from .._contraction.structures.dense import centred_coefficients, centred_diagonal_coefficients
 from .._contraction.structures.local import Local
 from .._errors import GameError
+from .._strategies.layout import Layout
 from .._support.arguments import whole_number
 from .._support.arrays import Array
 from .._support.limits import require_memory
@@ -122,18 +124,39 @@ def graph_game(edges: Any, game: Game, n_players: int | None = None) -> Game:
     needed = max(map(max, pairs), default=0) + 1
     n_players = needed if n_players is None else whole_number(n_players, "n_players", needed)
     require_memory(256 * n_players, f"A game of {n_players} players", "Number them from 0.")
-    rewards, dims = [game.reward(0), game.reward(1)], dict[int, int]()
-    terms: list[list[Any]] = [[] for _ in range(n_players)]
-    for pair in pairs:
-        for player, d, reward in zip(pair, game.dims, rewards, strict=True):
-            if dims.setdefault(player, d) != d:
-                raise GameError(
-                    f"Player {player} takes both roles, whose dimensions {game.dims} differ. "
-                    "Point every edge from a player of the first kind to one of the second."
-                )
-            terms[player].append((pair, reward))
-    built = local_game([dims.get(i, game.dims[0]) for i in range(n_players)], terms)
-    return Game(built._contraction, player_names=names)
+    joined = np.array(pairs, np.int64).reshape(-1, 2)
+    return Game(_on_edges(joined, game._contraction, n_players), player_names=names)
+
+
+def _on_edges(ends: Array, edge: Contraction, n_players: int) -> Local:
+    """Give both ends of every edge their reward in the two-player game `edge`."""
+    roles, sets = np.zeros(n_players, np.int64), [edge.layout._set(0), edge.layout._set(1)]
+    roles[ends[:, 1]] = 1
+    if sets[0] != sets[1] and roles[ends[:, 0]].any():
+        raise GameError(
+            f"Player {ends[roles[ends[:, 0]].argmax(), 0]} takes both roles, whose dimensions "
+            f"{tuple(edge.layout.dims.tolist())} or strategy sets differ. "
+            "Point every edge from a player of the first kind to one of the second."
+        )
+    tensors = [_trimmed(edge.tensor(role)) for role in range(2)]
+    order = np.argsort(ends.ravel(), kind="stable")
+    owners, (edges, role) = ends.ravel()[order], np.divmod(order, 2)
+    return Local(
+        Layout._of(sets, roles),
+        np.concatenate([tensor.ravel() for tensor in tensors]),
+        role * tensors[0].size,
+        owners,
+        np.full(len(owners), 2),
+        ends[edges].ravel(),
+        np.array([tensor.shape for tensor in tensors])[role].ravel(),
+        np.bincount(owners, edge.offsets[role], n_players).astype(float),
+    )
+
+
+def _trimmed(matrix: Array) -> Array:
+    """Drop trailing rows and columns of zeros, so that a diagonal reward stays small."""
+    rows, columns = np.nonzero(matrix)
+    return matrix[: rows.max(initial=0) + 1, : columns.max(initial=0) + 1]
 
 
 def _term_name(player: int, term: int) -> str:

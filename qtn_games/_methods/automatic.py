@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._strategies.maps import regrets
+from .._strategies.maps import assess
 from .._support.arrays import Array
 from .base import Iterate, Method, Problem
 from .best_response import accelerated_sweeps
@@ -39,7 +39,7 @@ class Automatic(Method):
         yield start
         for point in self._route(Stages(problem), start):
             yield point
-            if not point.provisional:
+            if not point.provisional or problem.expired():
                 return
 
     def _route(self, stages: "Stages", start: Iterate) -> Iterator[Iterate]:
@@ -113,7 +113,7 @@ class Stages:
             states = point.x.reshape(len(self.problem.game.layout), -1)
             if np.abs(states - states[0]).max() < 1e-6:
                 return self._symmetric
-        spread = regrets(self.problem.game.layout, point.x, point.h)[2][0]
+        spread = assess(self.problem.game.layout, point.x, point.h)[2][0]
         if np.any(spread / 100 > np.maximum(self.system.units, self.survey.noise)):
             self.system = System(self.problem, np.maximum(self.survey.scale, spread))
         return self.system
@@ -123,16 +123,8 @@ class Stages:
             cheap = self.newton_is_cheap(start) and not self.survey.common
             if cheap and (end := self.finish(start, patience=2)):
                 yield end
-        elif not self._only_small(start) and (start.h.any() or not self.survey.common):
+        elif start.h.any() or not self.survey.common:
             yield start
-
-    def _only_small(self, point: Iterate) -> bool:
-        """Say whether the regrets are small only because a common payoff is, as an overlap's is."""
-        if not self.survey.common:
-            return False
-        payoff, regret, spread = regrets(self.problem.game.layout, point.x, point.h)
-        slack = max(self.problem.tol, 1e-3) * (np.abs(payoff) + spread) + self.survey.level_noise
-        return bool(np.any(regret > slack))
 
     def newton_is_cheap(self, point: Iterate) -> bool:
         """Say whether a Newton step from `point` takes no more than milliseconds."""
@@ -154,7 +146,7 @@ class Stages:
                 lowest, lowest_at = relative.mean(), k
             # Regrets that pass only as rounding error may still be falling.
             done = gap <= self.problem.tol or k > 2 * lowest_at + 10
-            certified = done and self.problem.certifies(point) and not self._only_small(point)
+            certified = done and self.problem.certifies(point)
             yield point._replace(provisional=True)
             # Regret is the square of a pure strategy's error, so go on past the tolerance.
             if certified and self.newton_is_cheap(point):

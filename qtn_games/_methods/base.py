@@ -6,13 +6,14 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._contraction.interface import Contraction
-from .._strategies.maps import judge, regrets
 from .._support.arrays import Array
+from .judge import Judge
 
 
 class Iterate(NamedTuple):
@@ -46,7 +47,7 @@ class Problem:
     game : Contraction
         The rewards.
     tol : float
-        The regret to reach, relative to each player's payoff scale.
+        The regret to reach, relative to what is at stake for each player.
     rng : numpy.random.Generator
         The run's random numbers.
     deadline : float
@@ -83,15 +84,17 @@ class Problem:
     def relative_regrets(self, point: Iterate) -> Array:
         """Return the first run's regrets over the payoff scales."""
         survey = self.game.survey
-        _, regret, spread = regrets(self.game.layout, point.x[:1], point.h[:1])
-        scale = np.maximum(survey.scale, spread[0])
-        return regret[0] * survey.weights(scale)
+        _, regret, spread = self._judge.assess(point.x, point.h)[:, 0]
+        return regret * survey.weights(np.maximum(survey.scale, spread))
 
     def certifies(self, point: Iterate) -> bool:
         """Say whether the first run's regrets meet the tolerance, or are rounding error."""
-        survey, first = self.game.survey, (point.x[:1], point.h[:1])
-        scale = survey.scale[None].copy()
-        return bool(judge(self.game.layout, *first, self.tol, survey.floor, scale)[3][0])
+        x, h = (point.x, point.h) if len(point.x) == 1 else (point.x[:1], point.h[:1])
+        return bool(self._judge.screen(x, h)[1][0] and self._judge.verdict(x, h).certified[0])
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge(self.game, self.tol)
 
 
 class Method(ABC):
@@ -106,7 +109,7 @@ class Method(ABC):
     default_iterations, default_timeout : int, float
         The budget when `max_iterations` and `timeout` are left out.
     keeps_best : bool
-        Whether an uncertified run returns the smallest Nash gap seen, and not its last iterate.
+        Whether an uncertified run returns the best profile that it reached, and not its last.
     """
 
     batched: ClassVar[bool] = False

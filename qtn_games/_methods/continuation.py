@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._strategies.derivatives import gibbs_derivative
+from .._strategies.derivatives import Exponentiation
 from .._strategies.maps import gibbs
 from .._support.arrays import Array
 from .linear import Factors, factorise, shifted
@@ -152,7 +152,8 @@ class Curve:
 
     def _linearise(self, point: CurvePoint) -> Factors | None:
         blocks = [
-            point.beta * block for block in gibbs_derivative(self._system.space, point.u[:-1])
+            point.beta * block
+            for block in self._system.space.derivative(point.u[:-1], Exponentiation())
         ]
         return factorise(shifted(self._system.linearised(point.x, blocks), 1.0))
 

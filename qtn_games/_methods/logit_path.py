@@ -93,7 +93,7 @@ def follow(
     last_beta = unit / temperature if temperature else math.inf
     for u in curve.points(last_beta, stride):
         problem.stats.update(
-            unknowns=system.size,
+            unknowns=system.freedoms,
             turning_points=curve.turning_points,
             bifurcations=int(curve.bifurcations),
         )

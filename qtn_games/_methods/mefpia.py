@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._errors import GameError
-from .._strategies.maps import gibbs
 from .._support.arguments import non_negative, real_number
 from .._support.arrays import Array
 from .base import Iterate, Method, Problem
@@ -54,9 +53,9 @@ class MEFPIA(Method):
         for k in count():
             factor = self._factor(k, factor, moved)
             h = game.hamiltonians(x)
-            yield Iterate(x, h, hottest * factor, settled=settled)
+            previous, x = x, problem._judge.gibbs(x, h, t0 * factor)
+            yield Iterate(previous, h, hottest * factor, settled=settled)
 
-            previous, x = x, gibbs(layout, h, t0 * factor, survey.level_noise)
             if self.damping:
                 x += self.damping * (previous - x)
             if watched:

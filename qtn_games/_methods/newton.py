@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._strategies.derivatives import projection_derivative
+from .._strategies.derivatives import Projection
 from .._strategies.maps import project
 from .._support.arrays import Array
 from .base import Iterate
@@ -80,7 +80,7 @@ def _state(system: System, z: Array) -> _State:
 
 
 def _matrix(system: System, state: _State) -> Any:
-    blocks = projection_derivative(system.space, state.z)
+    blocks = system.space.derivative(state.z, Projection())
     return shifted(system.linearised(state.x, blocks, own=-1 / system.dims), 1.0)
 
 

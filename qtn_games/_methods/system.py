@@ -50,8 +50,13 @@ class System:
         self._weights = weights[self.space.owners]
         #: The rounding error of the field.
         self.noise = 8 * float((survey.floor * weights).max())
-        #: The dimension of the player of each unknown.
-        self.dims = self.layout.dims[self.space.owners]
+        #: What turns each unknown of a strategy into that of an operator.
+        self.dims = self.layout._metrics[self.space.owners]
+
+    @cached_property
+    def freedoms(self) -> int:
+        """The number of unknowns that matter: a shift of all of a player's levels does not."""
+        return self.size - int(self.layout._each(lambda kind: kind.separate_levels).sum())
 
     @cached_property
     def closed(self) -> "System":

@@ -15,7 +15,6 @@ from .._solve.interrupts import Interruption
 from .._solve.loop import Loop, Settings
 from .._solve.result import Result, Results
 from .._solve.solve import problem_of, root_seed, settings_of
-from .._strategies.basis import diagonal_basis
 from .._strategies.layout import Layout
 from .._support.arguments import whole_number
 from .._support.arrays import Array
@@ -124,9 +123,7 @@ def _start(layout: Layout, rng: np.random.Generator, number: int) -> Array:
     kind, alike = divmod(number % 8, 2)
     x = layout.random(rng, pure=kind != 1)
     if kind == 3:
-        x[:] = 0
-        for d, (players, columns) in layout.groups.items():
-            x[0, columns[:, :d]] = diagonal_basis(d).T[rng.integers(d, size=len(players))]
-    if alike and len(layout.groups) == 1:
+        x = layout._map(lambda own, share: own.corners(share, rng), x)
+    if alike and len(layout._sets) == 1:
         x = np.tile(x[:, layout.block(0)], len(layout))
     return x

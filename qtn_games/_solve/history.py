@@ -72,7 +72,7 @@ class History:
     ) -> None:
         dims = layout.dims
         require(iterations.shape == nash_gap.shape == temperature.shape == (len(payoffs),))
-        require(payoffs.shape[1:] == dims.shape and profiles.shape[1:] == ((dims**2).sum(),))
+        require(payoffs.shape[1:] == dims.shape and profiles.shape[1:] == (layout.size,))
 
 
 #: One array for each column of a history, with the runs of a batch along its first axis.

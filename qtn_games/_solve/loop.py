@@ -8,19 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import qutip
 
+from .._contraction.survey import TINY
+from .._contraction.verdict import are_strict
 from .._errors import GameError
 from .._game.game import Game
 from .._game.states import Strategies
 from .._methods.base import Iterate, Method, Problem
-from .._strategies.maps import judge, level_gaps, purities
+from .._methods.foreign import iterates_of
+from .._methods.judge import Appeals
 from .._support.arrays import Array
+from .best import Best
 from .history import Entry, History, Recorder
 from .interrupts import Interruption
 from .observables import observables_of
 from .progress import progress
-from .result import PURE_WITHIN, Result
+from .result import Result
 
-_STRICT_MARGIN = 1e-6
+# A run whose payoffs underflow for this many iterations on end will not climb out.
+_BLIND_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,8 @@ class _Judged(NamedTuple):
     payoffs: Array
     regrets: Array
     gaps: Array
-    certified: Array
+    #: Which runs deserve a verdict.
+    near: Array
 
 
 class Loop:
@@ -69,7 +75,8 @@ class Loop:
         self._results: dict[int, Result] = {}
         self._active = np.ones(len(x), bool)
         self._recorder = Recorder(settings.store_strategies, settings.runs, settings.max_iterations)
-        self._best: _Judged | None = None
+        self._best = Best(problem) if settings.method.keeps_best else None
+        self._appeals, self._blind = Appeals(len(x)), np.zeros(len(x), int)
         self._last: _Judged | None = None
         self._began = time.perf_counter()
 
@@ -95,14 +102,12 @@ class Loop:
         return [self._results[run] for run in range(len(self._active))]
 
     def _iterate(self, interruption: Interruption) -> None:
-        # Not sooner, since the survey may be the first to compile, which Ctrl-C must not hit.
-        settings, self._survey = self._settings, self._problem.game.survey
-        self._scale = np.tile(self._survey.scale, (len(self._start), 1))
+        settings, judge = self._settings, self._problem._judge
         total = settings.max_iterations if settings.method.batched else None
         with progress(settings.progress_bar, total, type(settings.method).__name__) as bar:
-            for k, point in enumerate(settings.method.iterate(self._problem, self._start)):
-                limits = settings.tol, self._survey.floor, self._scale
-                now = _Judged(k, point, *judge(self._layout, point.x, point.h, *limits))
+            for k, point in enumerate(iterates_of(settings.method, self._problem, self._start)):
+                payoffs, regrets, _ = judge.assess(point.x, point.h)
+                now = _Judged(k, point, payoffs, regrets, *judge.screen(point.x, point.h))
                 self._record(now)
                 self._last, interruption.held = now, False
                 if k:
@@ -132,17 +137,31 @@ class Loop:
     def _record(self, now: _Judged) -> None:
         if self._recorder.wants(now.iteration):
             self._recorder.append(self._entry(now))
-        improved = self._best is None or now.gaps[0] < self._best.gaps[0]
-        if self._settings.method.keeps_best and improved:
-            self._best = now
+        if self._best is not None:
+            self._best.offer(now.iteration, now.point, now.gaps[0])
 
     def _end_finished_runs(self, now: _Judged) -> None:
         if self._settings.callback is not None:
             self._end(now, self._call_back(now, self._settings.callback), "callback")
-        if self._settings.tol and not now.point.provisional:
-            self._end(now, now.certified)
+        if self._settings.tol and now.near.any():
+            self._end(now, self._decided(now))
         if now.point.settled is not None:
             self._end(now, now.point.settled, "step_size")
+
+    def _decided(self, now: _Judged) -> Array:
+        """Say which runs are certified, or can come no further for rounding or underflow."""
+        x, h = now.point.x, now.point.h
+        vanishing = np.abs(now.payoffs).max(1) + now.gaps < TINY
+        self._blind = (self._blind + 1) * vanishing
+        decided = self._blind >= _BLIND_ITERATIONS
+        if now.point.provisional:
+            return decided
+        due = now.near & self._active & self._appeals.due(now.gaps, now.iteration)
+        if due.any():
+            verdict = self._problem._judge.verdict(x, h, due)
+            self._appeals.note(due, verdict, now.iteration)
+            decided[due] |= verdict.certified | (verdict.causes == "rounding")
+        return decided
 
     def _call_back(self, now: _Judged, callback: Callable[[Snapshot], Any]) -> Array:
         stop = np.zeros(len(self._active), bool)
@@ -160,23 +179,27 @@ class Loop:
         runs = runs & self._active
         if not runs.any():
             return
-        entry = self._entry(now)
-        chosen = self._best if self._best and not now.certified[0] else now
-        # The certificate is computed afresh, so that it rests on nothing that a method says.
-        x = chosen.point.x[runs]
-        h, scale = self._problem.game.hamiltonians(x), self._scale[runs]
-        limits = self._settings.tol, self._survey.floor, scale
-        payoffs, regrets, _, certified = judge(self._layout, x, h, *limits)
-        strict = self._strict(x, h, scale, certified)
+        entry, game = self._entry(now), self._problem.game
+        iteration, x = now.iteration, now.point.x[runs]
+        h, verdict = self._problem._judge.afresh(x)
+        if self._best is not None and not verdict.certified[0]:
+            iteration, best = self._best.get()
+            x = best.x[runs]
+            h, verdict = self._problem._judge.afresh(x)
+        certified, strict = verdict.certified, verdict.certified
+        if certified.any():
+            strict[certified] = are_strict(
+                game, x[certified], h[certified], verdict.ties[certified]
+            )
         stats = {"settings": repr(self._settings.method), "tol": self._settings.tol}
         stats |= self._problem.stats | {"run_time": time.perf_counter() - self._began}
-        stats |= {} if chosen is now else {"best_iteration": chosen.iteration}
+        stats |= {} if iteration == now.iteration else {"best_iteration": iteration}
         for n, run in enumerate(np.flatnonzero(runs).tolist()):
             self._results[run] = Result(
-                payoffs=payoffs[n] + self._problem.game.offsets,
-                regrets=regrets[n].copy(),
-                tolerances=np.maximum(self._settings.tol * scale[n], self._survey.floor),
-                status="converged" if certified[n] else unless_certified,
+                payoffs=verdict.payoffs[n] + game.offsets,
+                regrets=verdict.regrets[n].copy(),
+                tolerances=verdict.tolerances[n].copy(),
+                status="converged" if certified[n] else str(verdict.causes[n]) or unless_certified,
                 iterations=now.iteration,
                 method=type(self._settings.method).__name__,
                 stats=stats.copy(),
@@ -188,13 +211,6 @@ class Loop:
                 _profile=x[n].copy(),
             )
             self._active[run] = False
-
-    def _strict(self, x: Array, h: Array, scale: Array, certified: Array) -> Array:
-        strict = certified & (purities(self._layout, x).min(axis=1) >= 1 - PURE_WITHIN)
-        if strict.any():
-            margin = np.maximum(_STRICT_MARGIN * scale, self._survey.noise)
-            strict &= (level_gaps(self._layout, h) > margin).all(axis=1)
-        return strict
 
     def _history(self, run: int, iteration: int, entry: Entry) -> History:
         columns = self._recorder.extract(run, iteration, entry)

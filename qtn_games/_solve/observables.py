@@ -13,8 +13,8 @@ from .._game.builders import common_game
 from .._game.game import Game
 from .._game.inputs import as_array, as_matrix, brief, hermitian_defects, is_network
 from .._game.states import Strategies
-from .._strategies.basis import coefficients
 from .._strategies.layout import Layout
+from .._strategies.sets.base import StrategySet
 from .._support.arrays import Array
 
 Observable = Callable[[int, Array], Array]
@@ -45,15 +45,18 @@ def _observable(item: Any, game: Game, name: str) -> Observable:
                 f"{name} has dimension {operator.shape[0]}, but player {player} has "
                 f"{game.dims[player]}."
             )
-        return partial(_local, layout.starts[player], _coefficients(operator, name))
+        return partial(
+            _local, layout.starts[player], _coefficients(operator, layout._set(player), name)
+        )
     if callable(item) and not isinstance(item, qutip.Qobj) and not is_network(item):
         return partial(_called, item, layout)
     if not is_network(item):
         operator = as_matrix(item, name)
         if set(game.dims) == {operator.shape[0]}:
-            return partial(_local, layout.starts[:, None], _coefficients(operator, name))
+            each = [_coefficients(operator, kind, name) for kind in layout._sets]
+            return partial(_everyone, layout, each)
     try:
-        return partial(_joint, common_game(item, game.dims)._contraction)
+        return partial(_joint, common_game(item, game.dims)._contraction, layout)
     except GameError as error:
         raise GameError(
             f"{name} must act on one player of {brief(game.dims)} (give a pair (player, operator) "
@@ -61,9 +64,9 @@ def _observable(item: Any, game: Game, name: str) -> Observable:
         ) from None
 
 
-def _coefficients(operator: Any, name: str) -> Array:
+def _coefficients(operator: Any, kind: StrategySet, name: str) -> Array:
     matrix = as_array(operator, name)[None]
-    packed = coefficients(matrix.astype(complex))[0]
+    packed = kind.pack_operators(matrix.astype(complex))[0]
     return packed if hermitian_defects(matrix)[0] else packed.real
 
 
@@ -71,7 +74,13 @@ def _local(starts: Array, packed: Array, iteration: int, x: Array) -> Array:
     return (x[:, starts + np.arange(len(packed))] * packed).sum(-1)
 
 
-def _joint(structure: Any, iteration: int, x: Array) -> Array:
+def _everyone(layout: Layout, each: list[Array], iteration: int, x: Array) -> Array:
+    shares = zip(layout._split(x), each, strict=True)
+    return layout._join_numbers([(own * packed).sum(-1) for (_, own), packed in shares])
+
+
+def _joint(structure: Any, layout: Layout, iteration: int, x: Array) -> Array:
+    x = x if layout._plain else structure.layout.pack_states(layout.states(x))
     own = structure.layout.block(0)
     return structure.offsets[0] - (structure.hamiltonians(x)[:, own] * x[:, own]).sum(1)
 

@@ -8,7 +8,8 @@ from typing import Any, overload
 import numpy as np
 import qutip
 
-from .._game.states import Strategies, populations
+from .._game.operations import measurements_of, superoperators_of
+from .._game.states import Strategies, populations, set_names
 from .._strategies import maps
 from .._strategies.layout import Layout
 from .._support.arrays import Array
@@ -32,20 +33,28 @@ class Result:
     Attributes
     ----------
     strategies : sequence of Qobj
-        One density matrix per player.
+        One density matrix per player: of a classical player the probabilities along its diagonal,
+        and of a channel its Choi matrix with trace 1.
+    operations : sequence of Qobj
+        One superoperator per player, where the players act on a shared state.
+    measurements : list
+        In a Bayesian game, the POVM elements as ``[player][type][answer]``.
+    strategy_sets : tuple of str
+        What each player could have picked instead. The certificate covers exactly these sets.
     payoffs, regrets : ndarray
         Of exactly these strategies, in payoff units.
     nash_gap : float
         The largest regret.
     tolerances : ndarray
-        The regret that each player had to meet: `tol` times that player's payoff scale, or
-        rounding error if that is larger.
+        The regret that each player had to meet: `tol` times what is at stake for that player at
+        this profile, or rounding error if that is larger. NaN where rounding or underflow hides the
+        stakes, so that nothing can be certified.
     converged : bool
         Whether every regret meets its tolerance.
     status : str
         ``"converged"``, or else what ended the run: ``"max_iterations"``, ``"timeout"``,
         ``"callback"``, ``"interrupted"``, ``"step_size"`` (MEFPIA's `epsilon`), ``"temperature"``
-        (LogitPath's), ``"stalled"``, or in a sweep ``"failed"``.
+        (LogitPath's), ``"rounding"``, ``"underflow"``, ``"stalled"``, or in a sweep ``"failed"``.
     iterations : int
     method : str
         The method's name; ``"Automatic"`` for the default.
@@ -55,12 +64,12 @@ class Result:
         last, ``"best_iteration"`` says which.
     history : History
     is_pure : bool
-        Whether every strategy is a pure state.
+        Whether everyone plays one pure state, one action, one unitary or projective measurements.
     is_strict : bool
         Whether this is an equilibrium in which every deviation loses: every player has one best
-        response, ahead of the next level by more than 1e-6 of the payoff scale.
+        response, ahead of the next level by more than rounding.
     purities : ndarray
-        Each player's Tr ρ².
+        Each player's Tr ρ², or of measurements the mean of Σ Tr E²/d. It is 1 where they are pure.
     player_names, action_names : tuple or None
         The game's.
     """
@@ -85,6 +94,21 @@ class Result:
         return Strategies(self._layout, self._profile)
 
     @property
+    def operations(self) -> Sequence[qutip.Qobj]:
+        """One superoperator per player."""
+        return superoperators_of(self._layout, self._profile)
+
+    @property
+    def measurements(self) -> list[list[list[qutip.Qobj]]]:
+        """The POVM elements, as ``[player][type][answer]``."""
+        return measurements_of(self._layout, self._profile)
+
+    @property
+    def strategy_sets(self) -> tuple[str, ...]:
+        """What each player could have picked instead."""
+        return set_names(self._layout)
+
+    @property
     def nash_gap(self) -> float:
         """The largest regret."""
         return float(self.regrets.max()) if len(self.regrets) else math.nan
@@ -96,12 +120,16 @@ class Result:
 
     @property
     def purities(self) -> Array:
-        """Each player's Tr ρ²."""
-        return maps.purities(self._layout, self._profile)
+        """Each player's purity."""
+        return (
+            maps.purities(self._layout, self._profile[None])[0]
+            if len(self._layout)
+            else np.zeros(0)
+        )
 
     @property
     def is_pure(self) -> bool:
-        """Whether every strategy is a pure state."""
+        """Whether every strategy is pure."""
         return bool(len(self.purities) and self.purities.min() >= 1 - PURE_WITHIN)
 
     @property
@@ -127,6 +155,7 @@ class Result:
             ("iterations", f"{self.iterations:,}"),
             ("Nash gap", f"{self.nash_gap:.2e}"),
         ]
+        facts += [("against", "; ".join(dict.fromkeys(self.strategy_sets)))] * len(self.payoffs[:1])
         facts += [("error", self.stats["error"])] if "error" in self.stats else []
         header = ["player", "payoff", "regret", "purity", *["plays"] * bool(self.action_names)]
         purities = self.purities
@@ -140,7 +169,12 @@ class Result:
 
     def _payoff(self, player: int, digits: int) -> str:
         scale = self.tolerances[player] / max(self.stats["tol"], 1e-9)
-        noise = 1e-14 * scale if self.converged else 0
+        # Stakes of 0 leave only rounding, which the tolerance is then.
+        noise = (
+            max(1e-13 * scale, self.tolerances[player] * (self.stats["tol"] <= 1e-6))
+            if self.converged
+            else 0
+        )
         return f"{self.payoffs[player] if abs(self.payoffs[player]) > noise else 0:.{digits}g}"
 
     def _plays(self, player: int) -> list[str]:
@@ -164,7 +198,7 @@ class Result:
     ) -> None:
         dims = layout.dims
         require(payoffs.shape == regrets.shape == tolerances.shape == dims.shape)
-        require_numbers(profile, (dims**2).sum())
+        require_numbers(profile, layout.size)
         kinds = {"status": str, "iterations": int, "method": str, "stats": dict, "history": History}
         require([isinstance(rest[name], kind) for name, kind in kinds.items()])
         require(player_names is None or len(player_names) == len(dims))

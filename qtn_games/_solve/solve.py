@@ -42,12 +42,12 @@ def solve(
     game : Game
     method : MEFPIA, MMWU, BestResponse or LogitPath, optional
         A named method does exactly what its name says. The default chooses and combines methods,
-        and if none certifies, returns the smallest Nash gap that it saw.
+        and if none certifies, returns the best profile that it reached.
     initial : sequence of Qobj or array_like, or Result, optional
-        One ket or density matrix per player. By default a random profile.
+        One ket, density matrix or operation per player. By default a random profile.
     tol : float
-        The regret to reach, relative to each player's own payoff scale. 0 runs all iterations
-        and does not warn.
+        The regret to reach, relative to what is at stake for each player at the answer. 0 runs all
+        iterations and does not warn.
     max_iterations : int, optional
         By default 10,000 for a named method, and 200,000 for the default.
     timeout : float, optional
@@ -150,6 +150,16 @@ _REASONS = {
     "step_size": "its steps fell below epsilon, which certifies nothing",
     "stalled": "it could not go on",
 }
+_LIMITS_OF_PRECISION = {
+    "rounding": (
+        "rounding error is as large as what is at stake. Take large constants out of the rewards, "
+        "and keep penalties within about 1e12 times the other payoffs."
+    ),
+    "underflow": (
+        "the payoffs there underflow double precision, so no gain could be seen. Scale the rewards "
+        "up, or give a better start as initial=."
+    ),
+}
 
 
 def warn_if_uncertified(results: Sequence[Result], settings: Settings, interrupted: bool) -> None:
@@ -163,11 +173,14 @@ def warn_if_uncertified(results: Sequence[Result], settings: Settings, interrupt
         return
     worst = max(missed, key=lambda result: result.nash_gap)
     share = f" in {len(missed)} of {len(results)} runs" if len(results) > 1 else ""
+    name = "solve" if isinstance(settings.method, Automatic) else worst.method
+    for cause in {result.status for result in missed} & _LIMITS_OF_PRECISION.keys():
+        message = f"{name} cannot certify an equilibrium{share}: {_LIMITS_OF_PRECISION[cause]}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return
     if isinstance(settings.method, Automatic):
-        name = "solve"
         advice = "Try a larger timeout, max_iterations or tol, another seed, or initial=result."
     else:
-        name = worst.method
         advice = "Try more iterations, or leave the method out: solve(game) combines several."
     warnings.warn(
         f"{name} did not certify an equilibrium{share}: {_REASONS[worst.status]} after "

@@ -1,1 +1,1 @@
-"""Real coordinates for Hermitian matrices, and the maps that act on their spectra."""
+"""What a player may pick: the strategy sets, their coordinates, and the layout of a profile."""

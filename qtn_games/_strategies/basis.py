@@ -82,3 +82,12 @@ def joint_matrix(tensor: Array, dims: Sequence[int]) -> Array:
     axes = range(2 * len(dims))
     size = int(np.prod(dims))
     return tensor.transpose(*axes[::2], *axes[1::2]).reshape(size, size)
+
+
+def traceless_span(operators: Array) -> Array:
+    """Return orthonormal rows that span the traceless parts of rows of leading coefficients."""
+    traceless = operators.copy()
+    traceless[:, 0] = 0
+    _, values, rows = np.linalg.svd(traceless, full_matrices=False)
+    rows[:, 0] = 0
+    return rows[values > 1e-13 * np.abs(operators).max()]

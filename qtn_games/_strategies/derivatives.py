@@ -1,89 +1,83 @@
-"""Derivatives of the Gibbs state and of the projection, by the Daleckii–Krein formula.
+"""The two maps from fields to strategies, and their derivatives by the Daleckii–Krein formula.
 
-Both maps apply a function f to the eigenvalues λ of Y, shifted so that the trace is 1. In Y's
-eigenbasis the derivative multiplies entry (j, k) by (f_j − f_k) / (λ_j − λ_k), and removes
-what would change the trace.
+Both apply a function f to the eigenvalues λ of Y, shifted so that the trace is 1. In Y's eigenbasis
+the derivative multiplies entry (j, k) by the *slope* (f_j − f_k) / (λ_j − λ_k), and removes what
+would change the trace.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from .._support.arrays import Array
-from .basis import diagonal_basis, matrices
-from .subspace import Subspace
-
-#: Maps levels to divided differences: elementwise for `a` and `b`, views of those levels.
-_Slopes = Callable[[Array, Array, Array], Array]
+from .kernels.multipliers import EXPONENTIAL
+from .kernels.weights import simplex_rows
 
 
-def gibbs_derivative(space: Subspace, y: Array) -> list[Array]:
-    """Return ∂x/∂y for ρ = exp(Y) / Tr exp(Y): one stack of blocks for each span."""
-    return _blocks(space, y, _exponential_slopes)
+@dataclass(frozen=True)
+class Exponentiation:
+    """Y ↦ exp(Y) / Tr exp(Y)."""
+
+    smoothing = EXPONENTIAL
+
+    def slopes(self, levels: Array, a: Array, b: Array) -> Array:
+        """Return the slopes between `a` and `b`, views with three axes of the rows of `levels`."""
+        top = levels.max(1)[:, None, None]
+        partition = np.exp(levels[:, None] - top).sum(2, keepdims=True)
+        gap = np.maximum(np.abs(a - b), 1e-200)
+        return np.exp(np.maximum(a, b) - top) / partition * -np.expm1(-gap) / gap
 
 
-def projection_derivative(space: Subspace, y: Array) -> list[Array]:
-    """Return ∂x/∂y for the density matrix nearest to Y: one stack of blocks for each span."""
-    return _blocks(space, y, _hinge_slopes)
+@dataclass(frozen=True)
+class Projection:
+    """Y ↦ the nearest strategy, with its kink rounded off over the width `smoothing`."""
+
+    smoothing: float = 0.0
+
+    def weights(self, levels: Array) -> Array:
+        """Return the eigenvalues of the strategy, for levels along the last axis."""
+        return self._weights_and_cuts(levels)[0].reshape(levels.shape)
+
+    def slopes(self, levels: Array, a: Array, b: Array) -> Array:
+        """Return the slopes between `a` and `b`, views with three axes of the rows of `levels`."""
+        top, cut = levels.max(1)[:, None, None], self._weights_and_cuts(levels)[1][:, None, None]
+        a, b = a - top - cut, b - top - cut
+        roots = np.hypot(a, 2 * self.smoothing) + np.hypot(b, 2 * self.smoothing)
+        return np.where(roots > 0, (1 + (a + b) / np.maximum(roots, 1e-300)) / 2, 1.0)
+
+    def _weights_and_cuts(self, levels: Array) -> tuple[Array, Array]:
+        rows = np.ascontiguousarray(levels).reshape(-1, levels.shape[-1])
+        weights, cuts = np.empty_like(rows), np.empty(len(rows))
+        simplex_rows(rows, self.smoothing, weights, cuts)
+        return weights, cuts
 
 
-def _exponential_slopes(levels: Array, a: Array, b: Array) -> Array:
-    top = levels.max(1)[:, None, None]
-    partition = np.exp(levels[:, None] - top).sum(2, keepdims=True)
-    gap = np.maximum(np.abs(a - b), 1e-200)
-    return np.exp(np.maximum(a, b) - top) / partition * -np.expm1(-gap) / gap
+Map: TypeAlias = Exponentiation | Projection
+#: A function of the slopes, to apply in their place: it gives that function of the derivative.
+Transform: TypeAlias = Callable[[Array], Array]
 
 
-def _hinge_slopes(levels: Array, a: Array, b: Array) -> Array:
-    descending = np.sort(levels, axis=1)[:, ::-1]
-    cuts = (descending.cumsum(1) - 1) / np.arange(1, levels.shape[1] + 1)
-    cut = cuts.max(1)[:, None, None]
-    high, low = np.maximum(a, b) - cut, np.minimum(a, b) - cut
-    straddles = (high > 0) & (low < 0)
-    return np.where(straddles, high / np.where(straddles, high - low, 1), low >= 0)
+def diagonal_blocks(levels: Array, diagonals: Array, function: Map) -> Array:
+    """Return the derivatives at diagonal operators, between the directions `diagonals`."""
+    slopes = function.slopes(levels, levels[:, None], levels[:, None])
+    return (diagonals * slopes) @ diagonals.T - _trace_part(diagonals, slopes)
 
 
-def _blocks(space: Subspace, y: Array, slopes: _Slopes) -> list[Array]:
-    blocks = []
-    for span in space.spans:
-        d = int(space.layout.dims[span.players[0]])
-        local, basis = y[space.columns(span)], span.rows()
-        if d == 2:
-            blocks.append(_qubit_blocks(local, slopes))
-        elif basis.shape[1] <= d:
-            diagonals = basis @ diagonal_basis(d)[: basis.shape[1]]
-            levels = local @ diagonals
-            weights = slopes(levels, levels[:, None], levels[:, None])
-            block = (diagonals * weights) @ diagonals.T
-            blocks.append(block - _trace_part(diagonals, weights))
-        else:
-            blocks.append(_matrix_blocks(local, basis, d, slopes))
-    return blocks
-
-
-def _qubit_blocks(local: Array, slopes: _Slopes) -> Array:
-    length = np.linalg.norm(local, axis=1, keepdims=True)
-    axis = local / np.maximum(length, 1e-200)
-    levels = length * [1, -1]
-    table = slopes(levels, levels[:, :, None], levels[:, None, :])
-    up, down, across = table[:, :1, :1], table[:, 1:, 1:], 2 * table[:, :1, 1:]
-    along = 4 * up * down / (up + down)
-    return across * np.eye(local.shape[1]) + (along - across) * axis[:, :, None] * axis[:, None, :]
-
-
-def _matrix_blocks(local: Array, basis: Array, d: int, slopes: _Slopes) -> Array:
-    n, rank = local.shape
-    levels, vectors = np.linalg.eigh(matrices(local @ basis, d))
-    table = slopes(levels, levels[:, :, None], levels[:, None, :])
+def matrix_blocks(levels: Array, vectors: Array, directions: Array, function: Map) -> Array:
+    """Return the derivatives at a stack of eigensystems, between the matrices `directions`."""
+    (n, d), rank = levels.shape, len(directions)
+    table = function.slopes(levels, levels[:, :, None], levels[:, None, :])
     # V†σV for all directions σ, as two large products.
-    half = (matrices(basis, d).reshape(-1, d) @ vectors).reshape(n, rank, d, d)
+    half = (directions.reshape(-1, d) @ vectors).reshape(n, rank, d, d)
     rotated = (half.conj().swapaxes(2, 3).reshape(n, -1, d) @ vectors).reshape(n, rank, d * d)
     # The table is symmetric, so Re + Im holds a Hermitian matrix in d² reals without loss.
     weighted = (rotated.real + rotated.imag) * np.sqrt(table).reshape(n, 1, d * d)
-    weights = np.diagonal(table, axis1=1, axis2=2)[:, None]
-    return weighted @ weighted.swapaxes(1, 2) - _trace_part(rotated[..., :: d + 1].real, weights)
+    slopes = np.diagonal(table, axis1=1, axis2=2)[:, None]
+    return weighted @ weighted.swapaxes(1, 2) - _trace_part(rotated[..., :: d + 1].real, slopes)
 
 
-def _trace_part(diagonals: Array, weights: Array) -> Array:
-    mean = (diagonals * weights).sum(-1)
-    return mean[:, :, None] * mean[:, None, :] / weights.sum(-1, keepdims=True)
+def _trace_part(diagonals: Array, slopes: Array) -> Array:
+    mean = (diagonals * slopes).sum(-1)
+    return mean[:, :, None] * mean[:, None, :] / slopes.sum(-1, keepdims=True)

@@ -1,14 +1,24 @@
 """Where each player's coordinates sit in the one vector that holds a profile."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._support.arrays import Array, starts_of
 from .._support.limits import require_memory
-from .basis import coefficients, matrices
+from .kernels.respond import response_room
+from .sets.base import StrategySet
+from .sets.qubits import states_of
+
+
+class Part(NamedTuple):
+    """The players who have one strategy set, and their coordinates."""
+
+    set: StrategySet
+    players: Array
+    columns: Array
 
 
 class Layout:
@@ -17,7 +27,7 @@ class Layout:
     Player ``i`` owns ``d_i²`` consecutive coordinates in a Hermitian basis whose first element
     is the identity (I, Z, X, Y for a qubit). States are packed as expectation values and
     operators as expansion coefficients, so ``Tr(ρH)`` is a dot product. Leading axes are batch
-    axes.
+    axes. A player who picks a channel or a measurement owns fewer: only those that can vary.
 
     Parameters
     ----------
@@ -35,41 +45,51 @@ class Layout:
     """
 
     def __init__(self, dims: Sequence[int] | Array) -> None:
-        require_memory(
-            64 * np.square(np.asarray(dims, dtype=float)).sum(),
-            "One density matrix per player",
-            "Use smaller local dimensions.",
-        )
-        self.dims = np.array(dims, dtype=np.int64)
-        bounds = starts_of(self.dims**2)
+        _require_room(np.square(np.asarray(dims, dtype=float)).sum())
+        distinct, which = np.unique(np.array(dims, dtype=np.int64), return_inverse=True)
+        self._assign([states_of(d) for d in distinct.tolist()], which)
+
+    @classmethod
+    def _of(cls, sets: Sequence[StrategySet], which: Array | None = None) -> "Layout":
+        """Return the layout in which player i has ``sets[which[i]]``, by default ``sets[i]``."""
+        which = np.arange(len(sets)) if which is None else which
+        used = np.unique(which).tolist()
+        ordered = sorted(dict.fromkeys(sets[n] for n in used), key=lambda kind: kind.dim)
+        number = {kind: n for n, kind in enumerate(ordered)}
+        layout = cls.__new__(cls)
+        layout._assign(ordered, np.array([number.get(kind, 0) for kind in sets], np.int64)[which])
+        return layout
+
+    def _assign(self, sets: Sequence[StrategySet], which: Array) -> None:
+        self._sets, self._which = tuple(sets), which
+        _require_room(self._each(lambda kind: float(kind.width)).sum())
+        self.dims = self._each(lambda kind: kind.dim).astype(np.int64)
+        self._widths = self._each(lambda kind: kind.width).astype(np.int64)
+        bounds = starts_of(self._widths)
         self.starts, self.size = bounds[:-1], int(bounds[-1])
 
     def __len__(self) -> int:
         return len(self.dims)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Layout, (self.dims,)
+        return Layout._of, (self._sets, self._which)
 
     def block(self, player: int) -> slice:
         """Return the coordinates of `player`."""
         start = int(self.starts[player])
-        return slice(start, start + int(self.dims[player]) ** 2)
+        return slice(start, start + int(self._widths[player]))
 
     def states(self, x: Array) -> list[Array]:
         """Unpack profiles into one array of density matrices, (…, d, d), per player."""
-        return self.operators(x / self.spread(self.dims))
+        return self._unpacked(x, lambda kind, own: kind.states(own))
 
     def operators(self, h: Array) -> list[Array]:
         """Unpack operators into one array of shape (…, d, d) per player."""
-        unpacked: dict[int, Array] = {}
-        for d, (players, columns) in self.groups.items():
-            stack = np.moveaxis(matrices(h[..., columns], d), -3, 0)
-            unpacked.update(zip(players.tolist(), stack, strict=True))
-        return [unpacked[i] for i in range(len(self))]
+        return self._unpacked(h, lambda kind, own: kind.operators(own))
 
     def pack_states(self, states: Sequence[Array]) -> Array:
         """Pack one array of density matrices, (…, d, d), per player."""
-        return self.pack_operators(states) * self.spread(self.dims)
+        return self._packed(states, float, lambda kind, own: kind.pack_states(own))
 
     def pack_operators(self, operators: Sequence[Array]) -> Array:
         """Pack one array of Hermitian matrices, (…, d, d), per player."""
@@ -77,46 +97,139 @@ class Layout:
 
     def pack_complex(self, operators: Sequence[Array]) -> Array:
         """Pack matrices that need not be Hermitian, as complex coefficients."""
-        packed = np.empty((*np.shape(operators[0])[:-2], self.size), complex)
-        for players, columns in self.groups.values():
-            packed[..., columns] = coefficients(np.stack([operators[i] for i in players], -3))
-        return packed
+        return self._packed(operators, complex, lambda kind, own: kind.pack_operators(own))
 
     @cached_property
     def groups(self) -> dict[int, tuple[Array, Array]]:
-        """For each dimension, its players and their coordinates."""
-        groups = {}
-        for d in np.unique(self.dims).tolist():
-            players = np.flatnonzero(self.dims == d)
-            groups[d] = players, self.starts[players, None] + np.arange(d * d)
-        return groups
+        """For each dimension, its players and their coordinates, where all players pick states."""
+        return {kind.dim: (players, columns) for kind, players, columns in self._parts}
 
     def spread(self, per_player: Array) -> Array:
         """Repeat one number per player over that player's coordinates."""
-        return np.repeat(per_player, self.dims**2, axis=-1)
+        return np.repeat(per_player, self._widths, axis=-1)
 
     def distances(self, x: Array, y: Array) -> Array:
         """Return each player's Frobenius distance between two profiles."""
-        return np.sqrt(np.add.reduceat((x - y) ** 2, self.starts, axis=-1) / self.dims)
+        return np.sqrt(np.add.reduceat((x - y) ** 2, self.starts, axis=-1) / self._metrics)
 
     def maximally_mixed(self) -> Array:
         """Return the profile in which everyone plays I/d, as a batch of one."""
         x = np.zeros((1, self.size))
-        x[0, self.starts] = 1
-        return x
+        return self._map(lambda kind, own: own + kind.centre(), x)
 
     def random(self, rng: np.random.Generator, pure: bool = False, count: int = 1) -> Array:
         """Draw a batch of profiles: Haar if `pure`, else Hilbert–Schmidt.
 
         The first profiles are the same whatever the `count`.
         """
-        x, used = np.empty((count, self.size)), 0
-        normals = rng.standard_normal((count, 2 * (self.dims.sum() if pure else self.size)))
-        for d, (players, columns) in self.groups.items():
-            length = len(players) * d * (1 if pure else d)
-            root = normals.view(complex)[:, used : used + length].reshape(
-                count, len(players), d, -1
-            )
-            packed = coefficients(root @ root.conj().swapaxes(2, 3)).real
-            x[:, columns], used = packed / packed[..., :1], used + length
-        return x
+        needs = np.bincount(self._which) * [kind.normals(pure) for kind in self._sets]
+        shares = iter(np.split(rng.standard_normal((count, needs.sum())), needs.cumsum(), axis=1))
+
+        def draw(kind: StrategySet, own: Array) -> Array:
+            normals = np.ascontiguousarray(next(shares)).reshape(*own.shape[:2], -1)
+            return kind.random(normals, pure)
+
+        return self._map(draw, np.empty((count, self.size)))
+
+    # What follows is for the package's own layers.
+
+    def _set(self, player: int) -> StrategySet:
+        return self._sets[self._which[player]]
+
+    def _each(self, number: Callable[[StrategySet], Any]) -> Array:
+        """Return a number of each player's set."""
+        return np.array([number(kind) for kind in self._sets])[self._which]
+
+    def _same(self, other: "Layout") -> bool:
+        if self is other or len(self) != len(other):
+            return self is other
+        place = self._each(lambda kind: other._sets.index(kind) if kind in other._sets else -1)
+        return bool(np.array_equal(place, other._which))
+
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether every player has all states, in their d² coordinates."""
+        return all(kind == states_of(kind.dim) for kind in self._sets)
+
+    @cached_property
+    def _metrics(self) -> Array:
+        return self._each(lambda kind: float(kind.metric))
+
+    @cached_property
+    def _parts(self) -> list[Part]:
+        parts = []
+        for n, kind in enumerate(self._sets):
+            players = np.flatnonzero(self._which == n)
+            parts.append(Part(kind, players, self.starts[players, None] + np.arange(kind.width)))
+        return parts
+
+    def _responders(self) -> tuple[Array, Array | None] | None:
+        """Return each player's code and the room for the compiled `respond`, if it serves all."""
+        codes = [kind.code for kind in self._sets]
+        if None in codes:
+            return None
+        largest = max(code or 0 for code in codes)
+        return np.array(codes)[self._which], response_room(largest) if largest > 0 else None
+
+    def _split(self, *packed: Array, each: Sequence[Array] = ()) -> list[tuple[Any, ...]]:
+        """Return each set with its share of packed batches, and of numbers for `each` player.
+
+        A packed share has the axes (batch, players, width).
+        """
+        if len(self._sets) == 1:
+            shape = -1, len(self.dims), self.size // len(self.dims)
+            return [(self._sets[0], *[array.reshape(shape) for array in packed], *each)]
+        return [
+            (kind, *[a.take(columns, 1) for a in packed], *[a.take(players, -1) for a in each])
+            for kind, players, columns in self._parts
+        ]
+
+    def _join(self, shares: Sequence[Array]) -> Array:
+        """Return the packed batch of each set's share."""
+        if len(shares) == 1:
+            return shares[0].reshape(len(shares[0]), self.size)
+        return np.concatenate([s.reshape(len(s), -1) for s in shares], 1).take(self._orders[0], 1)
+
+    def _join_numbers(self, shares: Sequence[Array]) -> Array:
+        """Return the numbers of all players, along the last axis, from each set's share."""
+        return (
+            shares[0] if len(shares) == 1 else np.concatenate(shares, -1).take(self._orders[1], -1)
+        )
+
+    def _map(
+        self, function: Callable[..., Array], *packed: Array, each: Sequence[Array] = ()
+    ) -> Array:
+        """Return the packed batch of ``function(set, *shares)``."""
+        return self._join([function(*shares) for shares in self._split(*packed, each=each)])
+
+    def _measure(
+        self, function: Callable[..., Array], *packed: Array, each: Sequence[Array] = ()
+    ) -> Array:
+        """Return each player's numbers from ``function(set, *shares)``."""
+        return self._join_numbers([function(*shares) for shares in self._split(*packed, each=each)])
+
+    @cached_property
+    def _orders(self) -> tuple[Array, Array]:
+        columns = np.concatenate([part.columns.ravel() for part in self._parts])
+        return np.argsort(columns), np.argsort(np.concatenate([p.players for p in self._parts]))
+
+    def _unpacked(self, packed: Array, unpack: Callable[..., Array]) -> list[Array]:
+        unpacked: dict[int, Array] = {}
+        for kind, players, columns in self._parts:
+            stack = np.moveaxis(unpack(kind, packed[..., columns]), -3, 0)
+            unpacked.update(zip(players.tolist(), stack, strict=True))
+        return [unpacked[i] for i in range(len(self))]
+
+    def _packed(self, matrices: Sequence[Array], dtype: Any, pack: Callable[..., Array]) -> Array:
+        packed = np.empty((*np.shape(matrices[0])[:-2], self.size), dtype)
+        for kind, players, columns in self._parts:
+            packed[..., columns] = pack(kind, np.stack([matrices[i] for i in players], -3))
+        return packed
+
+
+#: The players' dimensions, if all pick states; else their layout.
+Players: TypeAlias = Sequence[int] | Array | Layout
+
+
+def _require_room(coordinates: float) -> None:
+    require_memory(64 * coordinates, "One strategy per player", "Use smaller local dimensions.")

@@ -7,12 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._support.arrays import Array, starts_of
-from .basis import coefficients, matrices
+from .basis import traceless_span
+from .derivatives import Map
 from .layout import Layout
 
 
 class Span(NamedTuple):
-    """Traceless directions that some players of one dimension have in common."""
+    """Directions that some players of one strategy set have in common."""
 
     players: Array
     #: Orthonormal rows of leading coefficients, or a count: that many coordinates after I.
@@ -23,18 +24,10 @@ class Span(NamedTuple):
         """The number of directions."""
         return self.basis if isinstance(self.basis, int) else len(self.basis)
 
-    def rows(self) -> Array:
-        """Return the basis as rows of leading coefficients."""
-        return np.eye(self.basis + 1)[1:] if isinstance(self.basis, int) else self.basis
-
 
 def span_of(players: Array, operators: Array) -> Span:
     """Return the span of the traceless parts of `operators`, rows of leading coefficients."""
-    traceless = operators.copy()
-    traceless[:, 0] = 0
-    _, values, rows = np.linalg.svd(traceless, full_matrices=False)
-    rows[:, 0] = 0
-    return Span(players, rows[values > 1e-13 * np.abs(operators).max()])
+    return Span(players, traceless_span(operators))
 
 
 class Subspace:
@@ -74,19 +67,18 @@ class Subspace:
         unchanged = all(new is old for new, old in zip(spans, self.spans, strict=True))
         return self if unchanged else Subspace(self.layout, spans)
 
+    def derivative(self, y: Array, function: Map) -> list[Array]:
+        """Return ∂x/∂y of ``x = function(y)``: one stack of blocks for each span."""
+        return [
+            self.layout._set(span.players[0]).derivative(
+                y[self.columns(span)], span.basis, function
+            )
+            for span in self.spans
+        ]
+
     def _closure(self, span: Span) -> Span:
-        d = int(self.layout.dims[span.players[0]])
-        if isinstance(span.basis, int) or d == 2:
-            return span
-        if span.basis.shape[1] <= d:
-            return Span(span.players, d - 1)
-        generic = np.random.default_rng(0).standard_normal((2, span.rank)) @ span.basis
-        a, b = matrices(generic, d)
-        if np.abs(a @ b - b @ a).max() > 1e-12 * np.abs(a).max() * np.abs(b).max():
-            return Span(span.players, d * d - 1)
-        vectors = np.linalg.eigh(a)[1].T
-        projectors = vectors[:, :, None] * vectors[:, None, :].conj()
-        return span_of(span.players, coefficients(projectors).real)
+        basis = self.layout._set(span.players[0]).closure(span.basis)
+        return span if basis is span.basis else Span(span.players, basis)
 
     def _embedding(self) -> sp.csr_array:
         rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]

@@ -56,3 +56,8 @@ def require_indices(array: Array, low: Any, stop: Any, length: int | None = None
 def require_numbers(array: Array, *shape: int, kinds: Any = (float,)) -> None:
     """Require finite numbers of this shape."""
     require(array.dtype in kinds and array.shape == shape and np.isfinite(array))
+
+
+def require_size(*sizes: Any) -> None:
+    """Require whole numbers of at least 1."""
+    require([type(size) is int and 0 < size < 2**31 for size in sizes])

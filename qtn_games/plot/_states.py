@@ -12,7 +12,6 @@ from .._errors import GameError
 from .._game.inputs import as_array, as_hermitian
 from .._game.states import read_profile
 from .._solve.result import Result
-from .._strategies.basis import coefficients
 from .._support.arrays import Array
 from ._common import (
     VERBATIM,
@@ -67,6 +66,8 @@ def bloch(
         line.set_label(None)  # or QuTiP's X, Y and Z would be in the legend
     ax.set_title(title)
     path = source.history._profiles if isinstance(source, Result) else x[:0]
+    if len(path) and not source._layout._plain:
+        path = layout.pack_states(source._layout.states(path))
     for n, i in enumerate(chosen):
         columns = layout.starts[i] + _XYZ
         style: dict[str, Any] = {"color": f"C{n}", "zorder": 10}
@@ -194,5 +195,6 @@ def _per_player(result: Result, quantity: Any) -> tuple[Array, str]:
     operator = as_array(as_hermitian(quantity, "quantity"), "quantity")
     if np.any(result._layout.dims != len(operator)):
         raise GameError(f"quantity has dimension {len(operator)}, which not all players have.")
-    states = result._profile.reshape(len(result.payoffs), -1)
-    return states @ coefficients(operator).real, "expectation value"
+    layout, x = result._layout, result._profile[None]
+    values = layout._measure(lambda kind, own: own @ kind.pack_operators(operator).real, x)
+    return values[0], "expectation value"

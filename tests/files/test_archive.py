@@ -105,7 +105,7 @@ def test_truncated_and_corrupted_files(path):
 
 
 def test_foreign_missing_and_newer_files(path):
-    header = {"format": "qtn-games", "version": 2}
+    header = {"format": "qtn-games", "version": 3}
     rewrite(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8))
     with pytest.raises(qg.GameError, match="newer release"):
         qg.load(path)

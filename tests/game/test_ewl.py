@@ -56,7 +56,11 @@ def test_against_a_simulation_of_the_protocol(name, generator, pauli):
     assert_allclose(game.payoffs(strategies), want, atol=1e-11)
     assert_allclose(qutip.expect(game.reward(1), qutip.tensor(strategies)), want[1], atol=1e-11)
     structure, x = game._contraction, game._layout.random(rng)
-    assert_allclose(structure.hamiltonian(x, 1), structure.hamiltonians(x)[:, 16:32], atol=1e-13)
+    assert_allclose(
+        structure.hamiltonian(x, 1),
+        structure.hamiltonians(x)[:, structure.layout.block(1)],
+        atol=1e-13,
+    )
     # The best response, as unitaries, gains exactly the regret in the simulation.
     reply = qg.ewl_unitaries(game.best_response(0, strategies))
     earned = sum(p * tables[0] @ ref.ewl_probabilities([u, *rest], 0.9, pauli) for p, u in reply)

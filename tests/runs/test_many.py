@@ -25,7 +25,7 @@ def test_a_batch_is_its_single_runs_however_it_is_spread(name, method):
 
 
 def test_each_run_of_a_batch_stops_when_it_is_certified():
-    runs = qg.solve_many(qg.catalog.prisoners_dilemma(), qg.MMWU(1e3), starts=20, seed=0)
+    runs = qg.solve_many(qg.catalog.mini_experiment_1(), qg.MMWU(1e3), starts=20, seed=0)
     assert runs.converged.all() and len({run.iterations for run in runs}) > 3
     for run in runs:
         assert len(run.history) == run.iterations + 1 and run.history.nash_gap[-1] == run.nash_gap

@@ -58,6 +58,8 @@ def test_derivatives_match_finite_differences(kind, size, diagonal):
     y, direction = np.random.default_rng(0).normal(size=(2, space.size)) * [[size], [1]]
     ends = space.lift(np.array([y + 1e-6 * direction, y - 1e-6 * direction]))
     x = maps.gibbs(LAYOUT, -ends, 1.0) if kind == "gibbs" else maps.project(LAYOUT, ends)
-    blocks = getattr(derivatives, f"{kind}_derivative")(space, y)
+    blocks = space.derivative(
+        y, derivatives.Exponentiation() if kind == "gibbs" else derivatives.Projection()
+    )
     matrix = scipy.linalg.block_diag(*(stack[0] for stack in blocks))
     assert_allclose(matrix @ direction, space.restrict(x[:1] - x[1:])[0] / 2e-6, atol=1e-8)

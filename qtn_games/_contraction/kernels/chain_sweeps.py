@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._strategies.maps import respond
+from ..._strategies.kernels.respond import QUBIT, respond
 from ..._support.arrays import Array
 from ..._support.compilation import inline, kernel
 
@@ -200,7 +200,7 @@ def contract_chains(
 @kernel
 def respond_along_chain(
     cores: Cores, nodes: Array, noise: Array, x: Array, h: Array,
-    rights: Array, lefts: Array, field: Array, powers: Array,
+    rights: Array, lefts: Array, field: Array, powers: Array, room: Array | None,
 ) -> None:  # fmt: skip
     """Let the owners of one chain respond best in turn, extending L with each new state."""
     _sweep_right(cores, nodes, x, rights, powers)
@@ -213,5 +213,6 @@ def respond_along_chain(
         for k in range(d * d):
             h[k] = -field[k] if k < nodes[n, WIDTH] else 0.0
         tie = _times_power(noise[n], -power - powers[n])
-        respond(h[: d * d], d, tie, x[state : state + d * d])
+        if d:
+            respond(h[: d * d], QUBIT if d == 2 else d, tie, x[state : state + d * d], room)
         power += _step_left(cores, nodes, n, x, lefts, rights, field)

@@ -9,8 +9,8 @@ where u and v are the Kronecker products of the vectors on the axes before and a
 
 import numpy as np
 
+from ..._strategies.kernels.respond import respond
 from ..._strategies.layout import Layout
-from ..._strategies.maps import respond
 from ..._support.arrays import Array, starts_of
 from ..._support.compilation import inline, kernel
 
@@ -68,9 +68,26 @@ class Terms:
 
     def sweep(self, layout: Layout, noise: Array, x: Array) -> None:
         """Let the players respond best in turn; `x` is a batch of one packed profile."""
-        scratch = np.zeros_like(x), np.empty((2, self._room))
-        arrays = self.values, self.table, self.axes, self._first, layout.dims, layout.starts
-        _sweep(*arrays, noise, x, *scratch)
+        h, room, responders = np.zeros_like(x), np.empty((2, self._room)), layout._responders()
+        if responders is not None:
+            bounds = np.append(layout.starts, layout.size)
+            _sweep(
+                self.values,
+                self.table,
+                self.axes,
+                self._first,
+                bounds,
+                noise,
+                x,
+                h,
+                room,
+                *responders,
+            )
+            return
+        for i in range(len(layout)):
+            own, block = self.table[self._first[i] : self._first[i + 1]], layout.block(i)
+            contract_terms(self.values, own, self.axes, x, h, room)
+            layout._set(i).respond(h[0, block], noise[i], x[0, block])
 
 
 @inline
@@ -123,18 +140,10 @@ def contract_terms(
 
 @kernel
 def _sweep(
-    values: Array,
-    terms: Array,
-    axes: Array,
-    first: Array,
-    dims: Array,
-    starts: Array,
-    noise: Array,
-    x: Array,
-    h: Array,
-    room: Array,
-) -> None:
-    for i in range(len(dims)):
+    values: Array, terms: Array, axes: Array, first: Array, bounds: Array, noise: Array,
+    x: Array, h: Array, room: Array, codes: Array, response_room: Array | None,
+) -> None:  # fmt: skip
+    for i in range(len(codes)):
         contract_terms(values, terms[first[i] : first[i + 1]], axes, x, h, room)
-        start, stop = starts[i], starts[i] + dims[i] ** 2
-        respond(h[0, start:stop], dims[i], noise[i], x[0, start:stop])
+        start, stop = bounds[i], bounds[i + 1]
+        respond(h[0, start:stop], codes[i], noise[i], x[0, start:stop], response_room)

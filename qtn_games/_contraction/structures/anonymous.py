@@ -7,13 +7,13 @@ import numpy as np
 
 from ..._strategies.basis import matrices
 from ..._strategies.layout import Layout
-from ..._strategies.maps import respond
 from ..._strategies.subspace import Span, span_of
-from ..._support.arrays import EPS, Array
+from ..._support.arrays import EPS, Array, starts_of
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_numbers, saved
 from ..interface import Contraction, exact_offset
 from ..kernels.counts import expected_payoffs, gains_in_turn
+from ..survey import TINY
 from ..trains import mpo_from_arrays
 
 
@@ -40,7 +40,7 @@ class Anonymous(Contraction):
         states, d = x.reshape(len(self.layout), -1), int(self.layout.dims[0])
         answers = np.tile(np.eye(1, d * d), (2, 1))
         for answer, effect in zip(answers, self.effects, strict=True):
-            respond(-effect, d, 0.0, answer)
+            self.layout._set(0).respond(-effect, 0.0, answer)
         ones, (least, most) = states @ self.effects[1], answers @ self.effects[1]
         if most <= least:  # the measurement tells nothing
             return
@@ -51,6 +51,15 @@ class Anonymous(Contraction):
             if answer @ answer < d - 0.5:  # mixed, so one of many: who has another one stays
                 moves &= np.abs(end - ones) > 64 * EPS
             states[moves] = answer
+
+    def underflows(self, x: Array) -> Array:
+        """Look for a payoff that some count can reach, but that adds nothing even in size."""
+        probabilities = (x.reshape(1, len(self.layout), -1) @ self.effects.T).clip(0)
+        may_miss, may_hit = (probabilities[0] > 4 * EPS).T
+        fewest, most = (~may_miss).sum() - ~may_miss, may_hit.sum() - may_hit
+        paying = starts_of(self._centred.any(0))
+        sizes = expected_payoffs(np.abs(self._centred), probabilities)[0].max(1)
+        return (paying[most + 1] > paying[fewest]) & (sizes < TINY)
 
     def spans(self) -> list[Span]:
         """Return the one direction that tells the two outcomes apart."""

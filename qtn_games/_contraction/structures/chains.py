@@ -106,7 +106,8 @@ class Chains(Contraction):
 
     def sweep(self, x: Array) -> None:
         """Reuse the environments when all players share the chain."""
-        if len(self.lengths) > 1:
+        responders = self.layout._responders()
+        if len(self.lengths) > 1 or responders is None:
             return super().sweep(x)
         arrays = (
             self._lines,
@@ -115,8 +116,12 @@ class Chains(Contraction):
             x[0],
             np.empty(self._room[-1]),
         )
-        respond_along_chain(*arrays, *self._scratch(x, float))
+        respond_along_chain(*arrays, *self._scratch(x, float), responders[1])
         return None
+
+    def underflows(self, x: Array) -> Array:
+        """Look at the Hamiltonians without their powers of two."""
+        return np.logical_or.reduceat(self.complex_hamiltonians(x)[0].real != 0, self.layout.starts)
 
     def dependencies(self) -> sp.csr_array | None:
         """Return the supports, unless they cover much of the game."""

@@ -32,6 +32,11 @@ class Mixed(Contraction):
         """Ask the player's part."""
         return self.parts[self.which[player]].hamiltonian(x, player)
 
+    def underflows(self, x: Array) -> Array:
+        """Ask each player's part."""
+        answers = np.array([part.underflows(x) for part in self.parts])
+        return answers[self.which, np.arange(len(self.which))]
+
     def describe(self) -> str:
         """Name the structure in a few words."""
         return "; ".join(dict.fromkeys(part.describe() for part in self.parts))
@@ -54,6 +59,7 @@ class Mixed(Contraction):
         dims = layout.dims
         for part in parts:
             require_part(part, dims)
+            require(layout._same(part.layout))
         require_indices(which, 0, len(parts), len(dims))
 
 
@@ -71,6 +77,10 @@ class ZeroSum(Contraction):
         h = self.shared.hamiltonians(x)
         h[:, self.layout.starts[1] :] *= -1
         return h
+
+    def underflows(self, x: Array) -> Array:
+        """Ask the shared reward."""
+        return self.shared.underflows(x)
 
     def multilinear(self) -> Contraction:
         """Convert the shared reward."""
@@ -97,3 +107,4 @@ class ZeroSum(Contraction):
         dims = layout.dims
         require(len(dims) == 2)
         require_part(shared, dims)
+        require(layout._same(shared.layout))

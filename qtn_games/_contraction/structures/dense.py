@@ -13,7 +13,6 @@ from ..._support.limits import require_memory
 from ..._support.saved import saved
 from ..interface import Contraction
 from ..kernels.tensors import Tensors, require_tensors
-from ..trains import Train, split
 
 
 @saved("dense", "values which offsets")
@@ -57,14 +56,10 @@ class Dense(Contraction):
         """Leave two axes of each tensor open."""
         return lambda x: space.restrict(space.restrict(self._tensors.jacobian(x[0])).T).T
 
-    def trains(self, player: int) -> list[Train]:
-        """Split the tensor without truncation."""
-        return [split(self._tensor(player), range(len(self.layout)))]
-
     def operator(self, player: int) -> Array:
         """Undo the change of basis."""
         self.require_dense(player)
-        matrix = joint_matrix(self._tensor(player), self.layout.dims.tolist())
+        matrix = joint_matrix(self.tensor(player), self.layout.dims.tolist())
         matrix[np.diag_indices(len(matrix))] += self.offsets[player]
         return matrix
 
@@ -72,7 +67,8 @@ class Dense(Contraction):
         """Name the structure in a few words."""
         return f"dense, {len(self.values)} stored"
 
-    def _tensor(self, player: int) -> Array:
+    def tensor(self, player: int) -> Array:
+        """Return the stored tensor."""
         return self.values[self.which[player]].reshape(self._shape)
 
     @staticmethod

@@ -1,14 +1,12 @@
 """Rewards that are sums of few-body terms on any graph."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy.sparse as sp
 
-from ..._strategies.layout import Layout
+from ..._strategies.layout import Layout, Players
 from ..._support.arrays import Array, starts_of
 from ..._support.saved import require, require_indices, require_numbers, saved
-from ..interface import Contraction
+from ..interface import Contraction, in_hermitian_basis
 from ..jacobian import dependency_matrix
 from ..kernels.terms import Terms
 from ..trains import IDENTITY, Train, split, summed
@@ -20,13 +18,15 @@ class Local(Contraction):
     """Sums of terms whose tensors of coefficients lie in the one pool `values`.
 
     Term t belongs to ``owners[t]``, in ascending order, starts at ``positions[t]`` and has
-    ``arities[t]`` axes. `sites` and `sizes` list the axes of all terms: a size is d for a diagonal
-    term and d² otherwise.
+    ``arities[t]`` axes. `sites` and `sizes` list the axes of all terms: a size is how many of the
+    player's leading coordinates the term reads, such as d for a diagonal term on states.
     """
+
+    _any_sets = True
 
     def __init__(
         self,
-        dims: Sequence[int],
+        dims: Players,
         values: Array,
         positions: Array,
         owners: Array,
@@ -61,7 +61,7 @@ class Local(Contraction):
             axes = slice(self._bounds[t], self._bounds[t + 1])
             shape = self.sizes[axes]
             tensor = self.values[self.positions[t] :][: shape.prod()].reshape(shape)
-            trains.append(split(tensor, self.sites[axes].tolist()))
+            trains.append(in_hermitian_basis(split(tensor, self.sites[axes].tolist()), self.layout))
         return trains
 
     def describe(self) -> str:
@@ -92,7 +92,7 @@ class Local(Contraction):
         require(np.diff(owners) >= 0)
         require_indices(arities, 1, len(dims) + 1, len(owners))
         require_indices(sites, 0, len(dims), arities.sum())
-        require_indices(sizes, 1, dims[sites] ** 2 + 1, len(sites))
+        require_indices(sizes, 1, layout._widths[sites] + 1, len(sites))
         entries = np.multiply.reduceat(sizes.astype(float), starts_of(arities)[:-1])
         require_indices(positions, 0, len(values) - entries + 1, len(owners))
         require_numbers(offsets, len(dims))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._strategies.basis import coefficients, matrices
 from ..._strategies.layout import Layout
-from ..._strategies.maps import respond
+from ..._strategies.sets.qubits import states_of
 from ..._support.arrays import Array
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_indices, require_numbers, saved
@@ -72,7 +72,7 @@ class Network(Contraction):
             d, own = len(array), x[0, self.layout.block(i)]
             # A best response needs only the direction of H, so payoffs may lie below 1e-308.
             tie = float(times_power(self.survey.level_noise[i], -power))
-            respond(coefficients(array.T).real.copy(), d, tie, own)
+            states_of(d).respond(coefficients(array.T).real.copy(), tie, own)
             leaves[i] = matrices(own / d, d), 0
 
     @cached_property

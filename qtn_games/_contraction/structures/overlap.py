@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._strategies.basis import coefficients, joint_coefficients, matrices
 from ..._strategies.layout import Layout
-from ..._strategies.maps import respond
+from ..._strategies.sets.qubits import states_of
 from ..._strategies.subspace import Subspace
 from ..._support.arrays import EPS, Array, starts_of
 from ..._support.limits import memory_limit
@@ -86,7 +86,7 @@ class Overlap(Contraction):
             d, own = field.shape[-1], x[:, self.layout.block(i)]
             # A best response needs only the direction of H, so payoffs may lie below 1e-308.
             tie = 2.0 ** min(ties[i] - power[0], 1000)
-            respond(-coefficients(field[0]).real, d, tie, own[0])
+            states_of(d).respond(-coefficients(field[0]).real, tie, own[0])
             states[i] = matrices(own / d, d)
 
     def jacobian(self, space: Subspace) -> Callable[[Array], Any]:

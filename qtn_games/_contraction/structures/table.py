@@ -1,16 +1,18 @@
 """Payoff tables over the outcomes of local measurements. No reward operator is ever formed."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._strategies.basis import diagonal_basis
-from ..._strategies.layout import Layout
+from ..._strategies.layout import Layout, Players
+from ..._strategies.sets.distributions import Distributions
 from ..._strategies.subspace import Span, Subspace, span_of
 from ..._support.arrays import Array, starts_of
-from ..._support.saved import require_numbers, saved
+from ..._support.saved import require, require_numbers, saved
 from ..interface import Contraction, exact_offset
 from ..kernels.tensors import Tensors, require_tensors
 from ..trains import Train, split
@@ -21,12 +23,15 @@ class Table(Contraction):
     """Rewards ``Σ values[which[i], a_0 a_1 …] E_a0 ⊗ E_a1 ⊗ … + offsets[i]``.
 
     ``effects[k]`` holds player k's POVM elements as rows of leading coefficients. Without
-    `effects` everyone is measured in the computational basis, and the game is classical.
+    `effects` everyone is measured in the computational basis, and the game is classical. Its
+    players may then have distributions, which are the outcome probabilities themselves.
     """
+
+    _any_sets = True
 
     def __init__(
         self,
-        dims: Sequence[int],
+        dims: Players,
         values: Array,
         which: Array,
         offsets: Array,
@@ -34,20 +39,15 @@ class Table(Contraction):
     ) -> None:
         super().__init__(dims)
         self.values, self.which, self.offsets, self.effects = values, which, offsets, effects
-        self._effects = effects or [diagonal_basis(d).T / d for d in self.layout.dims.tolist()]
-        self._shape = [len(rows) for rows in self._effects]
-        self._tensors = Tensors(values, which, self._shape, starts_of(self._shape)[:-1])
-        # Only the coordinates that some element reads, so that d actions cost d and not d².
-        starts = self.layout.starts.tolist()
-        self._read = np.concatenate(
-            [s + np.arange(rows.shape[1]) for s, rows in zip(starts, self._effects, strict=True)]
-        )
-        self._measure = sp.block_diag(self._effects).toarray()
+        self._shape = list(map(len, effects)) if effects else self.layout.dims.tolist()
+        self._measured = self.layout._plain
+        starts = starts_of(self._shape)[:-1] if self._measured else self.layout.starts + 1
+        self._tensors = Tensors(values, which, self._shape, starts)
 
     @classmethod
     def from_tables(
         cls,
-        dims: Sequence[int],
+        dims: Players,
         tables: Sequence[Array],
         which: Array,
         effects: Sequence[Array] | None = None,
@@ -61,6 +61,8 @@ class Table(Contraction):
 
     def hamiltonians(self, x: Array, player: int | None = None) -> Array:
         """Contract the tables with the outcome probabilities, and weight the elements."""
+        if not self._measured:
+            return self._tensors.contract(x, player)
         h = np.zeros(x.shape, x.dtype)
         # Row by row, so that no profile's rounding depends on the batch that it is in.
         probabilities = x.take(self._read, axis=1)[:, None] @ self._measure.T
@@ -75,7 +77,9 @@ class Table(Contraction):
     def spans(self) -> list[Span]:
         """Return the span of each player's POVM, which has fewer directions than outcomes."""
         if self.effects is None:
-            return [Span(players, d - 1) for d, (players, _) in self.layout.groups.items()]
+            return [
+                Span(part.players, part.set.dim - self._measured) for part in self.layout._parts
+            ]
         return [span_of(np.array([k]), rows) for k, rows in enumerate(self.effects)]
 
     def describe(self) -> str:
@@ -85,10 +89,22 @@ class Table(Contraction):
 
     def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
         """Leave two axes of each table open."""
+        if not self._measured:
+            return lambda x: space.restrict(space.restrict(self._tensors.jacobian(x[0])).T).T
         directions = self._measure @ space.embedding[self._read]
         return lambda x: (
             directions.T @ self._tensors.jacobian(self._measure @ x[0, self._read]) @ directions
         )
+
+    def multilinear(self) -> Contraction:
+        """Give the players states."""
+        return Table(self.layout.dims, self.values, self.which, self.offsets, self.effects)
+
+    def tensor(self, player: int) -> Array:
+        """Return the table itself, where the players' coordinates are probabilities."""
+        if self._measured:
+            return super().tensor(player)
+        return np.pad(self.values[self.which[player]].reshape(self._shape), (1, 0))
 
     def table(self, player: int) -> Array:
         """Return the player's payoffs, exactly as they were given."""
@@ -107,12 +123,34 @@ class Table(Contraction):
             return sp.diags_array(self.table(player).ravel(), format="csr")
         return super().operator(player)
 
+    @cached_property
+    def _effects(self) -> Sequence[Array]:
+        return self.effects or [diagonal_basis(d).T / d for d in self._shape]
+
+    @cached_property
+    def _read(self) -> Array:
+        """The coordinates that some element reads: d of them for d actions, and not d²."""
+        pairs = zip(self.layout.starts.tolist(), self._effects, strict=True)
+        return np.concatenate([start + np.arange(rows.shape[1]) for start, rows in pairs])
+
+    @cached_property
+    def _measure(self) -> Array:
+        return sp.block_diag(self._effects).toarray()
+
     @staticmethod
     def _check(layout: Layout, values: Array, which: Array, offsets: Array, effects: Any) -> None:
         dims = layout.dims
+        classical = effects is None and all(type(kind) is Distributions for kind in layout._sets)
+        require(layout._plain or classical)
         if effects is not None:
             for rows, d in zip(effects, dims.tolist(), strict=True):
                 require_numbers(rows, max(len(rows), 1), d * d)
         require_tensors(
             values, which, offsets, list(map(len, effects)) if effects else dims.tolist()
         )
+
+
+def classical_layout(actions: Sequence[int] | Array) -> Layout:
+    """Return the layout in which each player mixes that many actions."""
+    distinct, which = np.unique(actions, return_inverse=True)
+    return Layout._of([Distributions(d) for d in distinct.tolist()], which)

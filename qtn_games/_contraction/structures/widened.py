@@ -1,0 +1,61 @@
+"""A game in which classical and real players are given all states, which play no differently."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._strategies.layout import Layout
+from ..._support.arrays import Array
+from ..interface import Contraction
+
+
+class Widened(Contraction):
+    """`game` with d² coordinates for every player who picks a state, as `extend` promises."""
+
+    def __init__(self, game: Contraction) -> None:
+        inner = game.layout
+        super().__init__(Layout._of([kind.widened() for kind in inner._sets], inner._which))
+        self._game = game
+        self.offsets, self.symmetric, self.pairwise = game.offsets, game.symmetric, game.pairwise
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Drop what has no effect, and ask the game."""
+        return self.widen_operators(self._game.hamiltonians(self.narrow(x)))
+
+    def dependencies(self) -> Any:
+        """Ask the game."""
+        return self._game.dependencies()
+
+    def narrow(self, x: Array) -> Array:
+        """Return the game's own profiles."""
+        return _converted(
+            x, self.layout, self._game.layout, lambda a, b, own: b.pack_states(a.states(own))
+        )
+
+    def widen(self, x: Array) -> Array:
+        """Undo `narrow`."""
+        return _converted(
+            x, self._game.layout, self.layout, lambda a, b, own: b.pack_states(a.states(own))
+        )
+
+    def widen_operators(self, h: Array) -> Array:
+        """Return the game's packed operators in this layout."""
+        return _converted(
+            h,
+            self._game.layout,
+            self.layout,
+            lambda a, b, own: b.pack_operators(a.operators(own)).real,
+        )
+
+
+def _converted(packed: Array, old: Layout, new: Layout, convert: Callable[..., Array]) -> Array:
+    result = np.empty((len(packed), new.size))
+    for _, players, _ in old._parts:
+        for n in np.unique(new._which[players]).tolist():
+            some = players[new._which[players] == n]
+            before, after = old._set(some[0]), new._sets[n]
+            own = packed[:, old.starts[some, None] + np.arange(before.width)]
+            own = own if before == after else convert(before, after, own)
+            result[:, new.starts[some, None] + np.arange(after.width)] = own
+    return result

@@ -1,0 +1,141 @@
+"""The verdict on a profile: each regret against what is at stake there, and against rounding.
+
+Nothing here looks at other profiles than those that the answer itself makes likely, so an action
+that nobody plays has no say in it. The survey only ever tightens a tolerance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._strategies.maps import assess, fluctuations, leads, magnitudes
+from .._strategies.sets.base import StrategySet
+from .._support.arrays import EPS, Array
+from .interface import Contraction
+from .survey import BLUR, TINY
+
+# Small enough for the response of a million factors to be linear, and far above rounding.
+_NUDGE = 2.0**-30
+# In units of the numbers that make up a level: its error, and the width of a tie.
+_ROUNDING, _TIE = 8 * EPS, 16 * EPS
+
+
+class Verdict(NamedTuple):
+    """Arrays with one row for each profile, and one column for each player."""
+
+    #: Without the structure's offsets.
+    payoffs: Array
+    regrets: Array
+    #: What each regret must meet; NaN where rounding or underflow hides the stakes.
+    tolerances: Array
+    #: How much the player's own choice matters there.
+    stakes: Array
+    #: The difference between two levels that rounding can explain.
+    ties: Array
+    #: For each profile "rounding" or "underflow", if only that keeps it from passing; else "".
+    causes: Array
+
+    @property
+    def certified(self) -> Array:
+        """Whether each profile is an equilibrium."""
+        return np.all(self.regrets <= self.tolerances, axis=1)
+
+    def rows(self, chosen: Array) -> "Verdict":
+        """Return the verdict on some of the profiles."""
+        return Verdict(*(column[chosen] for column in self))
+
+
+def judge(
+    game: Contraction, x: Array, h: Array, tol: float, assessed: Array | None = None
+) -> Verdict:
+    """Return the verdict on the profiles `x`, at the cost of up to five more contractions."""
+    layout, survey = game.layout, game.survey
+    payoffs, regrets, spreads = assess(layout, x, h) if assessed is None else assessed
+    rng = np.random.default_rng(0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        chance, chance_sizes = _stakes_of_chance(game, x, h, rng)
+        sizes = np.maximum(_rounded_sizes(game, x, h, rng), chance_sizes).clip(None, 1e308)
+    ties = _TIE * sizes + 4 * EPS * np.abs(game.offsets)
+    nearest, next_best = layout._measure(_alternatives, h, each=(ties,))
+    # An alternative that costs far more than the whole payoff is a penalty, and no stake.
+    stakes = np.maximum(chance, np.minimum(next_best, np.abs(payoffs + game.offsets)))
+
+    indifferent = (np.maximum(spreads, chance) <= ties) | survey.indifferent
+    floors = np.where(
+        indifferent, np.maximum(ties, survey.noise * survey.indifferent), _ROUNDING * sizes
+    )
+    ceilings = np.maximum(tol * np.maximum(survey.scale, spreads), survey.floor)
+    tolerances = np.maximum(tol * stakes, np.minimum(floors, ceilings))
+    passed = np.all(regrets <= np.maximum(tolerances, TINY), axis=1)
+
+    blurred = survey.blurred & (nearest <= BLUR * sizes)
+    vanished = _underflowed(game, x, np.maximum(np.abs(payoffs), spreads))
+    tolerances[blurred | vanished] = np.nan
+    causes = np.where(vanished.any(1), "underflow", np.where(blurred.any(1), "rounding", ""))
+    return Verdict(payoffs, regrets, tolerances, stakes, ties, np.where(passed, causes, ""))
+
+
+def are_strict(game: Contraction, x: Array, h: Array, ties: Array) -> Array:
+    """Say at which equilibria every deviation loses by more than rounding.
+
+    A lead that comes only from the others' small errors is gone once they respond exactly.
+    """
+    layout = game.layout
+    lead = leads(layout, x, h)
+    strict = np.all(lead > 2 * ties, axis=1)
+    if strict.any():
+        cold, exact = np.zeros(lead[strict].shape), np.zeros(len(layout))
+        best = layout._map(lambda kind, *own: kind.gibbs(*own), h[strict], each=(cold, exact))
+        after = leads(layout, best, game.hamiltonians(best))
+        alike = (after >= 0.9 * lead[strict]) & (0.9 * after <= lead[strict])
+        strict[strict] = alike.all(axis=1)
+    return strict
+
+
+def _stakes_of_chance(
+    game: Contraction, x: Array, h: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return how far own luck moves each payoff as everyone's luck varies, and the levels' size."""
+    layout = game.layout
+    stakes, sizes = np.zeros((2, len(x), len(layout)))
+    changes = [fluctuations(layout, x, rng)]
+    if not changes[0].any():  # everyone is pure
+        return stakes, sizes
+    changes.append(fluctuations(layout, x, rng))
+    for change in changes:
+        field = game.hamiltonians(x + change)
+        sizes = np.fmax(sizes, magnitudes(layout, x, h, field))
+        for own in changes:
+            swing = 2 * np.abs(np.add.reduceat(own * field, layout.starts, axis=1))
+            stakes = np.where(swing < np.inf, np.maximum(stakes, swing), stakes)
+    return stakes, sizes
+
+
+def _rounded_sizes(game: Contraction, x: Array, h: Array, rng: np.random.Generator) -> Array:
+    """Return the size of the numbers that were added to make each level, cancelled or not.
+
+    It shows in how the levels respond when each coordinate is nudged in proportion to its own
+    rounding error: at random, and all alike as in a symmetric profile.
+    """
+    layout = game.layout
+    sizes = magnitudes(layout, x, h, h)
+    nudges = _NUDGE * layout._map(lambda kind, own: kind.precisions(own), x)
+    for signs in rng.uniform(-1, 1, layout.size), rng.uniform(-1, 1, layout.size), 1:
+        change = game.hamiltonians(x + nudges * signs) - h
+        sizes = np.fmax(sizes, magnitudes(layout, x, h, change) / _NUDGE)
+    return sizes
+
+
+def _alternatives(kind: StrategySet, h: Array, ties: Array) -> Array:
+    """Return the loss of the second level, and of the first that is not tied with the best."""
+    losses = kind.losses(h)
+    nearest = losses[..., 1] if losses.shape[-1] > 1 else np.full(ties.shape, np.inf)
+    untied = np.where(losses > ties[..., None], losses, np.inf).min(-1)
+    return np.stack([nearest, np.where(untied < np.inf, untied, 0)])
+
+
+def _underflowed(game: Contraction, x: Array, sizes: Array) -> Array:
+    vanished = (sizes < TINY) & (game.layout.dims > 1)
+    for row in np.flatnonzero((sizes == 0).any(1)):
+        vanished[row] &= (sizes[row] > 0) | game.underflows(x[row : row + 1])
+    return vanished

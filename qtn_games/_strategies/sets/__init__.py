@@ -1,0 +1,1 @@
+"""The strategy sets, one family to a module."""

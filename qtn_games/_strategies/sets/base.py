@@ -1,0 +1,191 @@
+"""What every strategy set can do. Methods ask it, and never which kind it is."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import qutip
+
+from ..._support.arrays import Array
+from ..derivatives import Map, Projection
+
+#: A weight this small counts as not played, in deciding what is pure.
+UNUSED = 1e-6
+
+
+class StrategySet(ABC):
+    """A convex set of strategies, each of which users see as a density matrix of dimension `dim`.
+
+    A strategy `x` and a Hamiltonian `h` are `width` real coordinates each, with the energy x·h.
+    The first is the constant: it is 1 in every strategy. Unless a method says otherwise, its arrays
+    have the axes (batch, players, width), or the first two for one number each.
+
+    Sets are immutable, and equal if their fields are.
+    """
+
+    dim: int
+    #: Whether each level of a Hamiltonian has its own coordinate, so that none rounds another.
+    separate_levels: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """The number of coordinates."""
+
+    @property
+    def metric(self) -> float:
+        """What to divide a strategy's coordinates by, to have those of it as an operator."""
+        return self.dim
+
+    @property
+    def code(self) -> int | None:
+        """The set's code in the compiled `respond`, or None if that cannot serve it."""
+        return None
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Name the set in a few words, as in "no gain from any of …"."""
+
+    # Moving within the set.
+
+    @abstractmethod
+    def gibbs(self, h: Array, temperature: Array, noise: Array) -> Array:
+        """Return the strategies of least free energy. `noise` is each player's width of a tie."""
+
+    @abstractmethod
+    def project(self, z: Array, projection: Projection) -> Array:
+        """Return the strategies nearest to the operators `z`."""
+
+    @abstractmethod
+    def respond(self, h: Array, noise: float, x: Array) -> None:
+        """Replace one strategy by a best response, unless it is one of several already."""
+
+    @abstractmethod
+    def logarithm(self, x: Array, admixture: float) -> Array:
+        """Return −h whose Gibbs state at T = 1 is `x`, mixed with the centre if it is singular."""
+
+    @abstractmethod
+    def derivative(self, y: Array, basis: Array | int, function: Map) -> Array:
+        """Return ∂x/∂y for each row of `y`, whose entries are along the directions `basis`."""
+
+    # Judging.
+
+    @abstractmethod
+    def assess(self, x: Array, h: Array) -> Array:
+        """Return the payoffs, the regrets and the spreads of the levels, stacked."""
+
+    def assess_and_gibbs(
+        self, x: Array, h: Array, temperature: Array, noise: Array
+    ) -> tuple[Array, Array]:
+        """Return both, for a set in which they share work."""
+        return self.assess(x, h), self.gibbs(h, temperature, noise)
+
+    @abstractmethod
+    def losses(self, h: Array) -> Array:
+        """Return how far each level lies above the best, in ascending order."""
+
+    def leads(self, x: Array, h: Array) -> Array:
+        """Return by how much `x` beats every other strategy's levels; 0 if it is a mixture."""
+        second = self.losses(h)[..., 1] if self.dim > 1 else np.inf
+        return np.where(self.purities(x) >= 1 - UNUSED, second, 0.0)
+
+    def magnitudes(self, x: Array, h: Array, of: Array) -> Array:
+        """Return the size of what in `of` has rounding that reaches the regret of `x` at `h`."""
+        largest = np.abs(of[..., 1:]).max(-1, initial=1e-305, keepdims=True)
+        length = largest[..., 0] * np.sqrt(np.square(of[..., 1:] / largest).sum(-1))
+        return np.abs(of[..., 0]) + np.sqrt(2 * self.dim) * length  # no spread is larger
+
+    def precisions(self, x: Array) -> Array:
+        """Return each coordinate's rounding error, in units of the machine's."""
+        return np.ones_like(x) - np.eye(1, self.width)
+
+    def purities(self, x: Array) -> Array:
+        """Return a number that is 1 exactly for a pure strategy: Tr ρ², unless overridden."""
+        return np.square(x).sum(-1) / self.dim
+
+    # Drawing.
+
+    def centre(self) -> Array:
+        """Return the coordinates of I/dim."""
+        return np.eye(1, self.width)[0]
+
+    @abstractmethod
+    def normals(self, pure: bool) -> int:
+        """Return how many normal numbers `random` needs for one strategy."""
+
+    @abstractmethod
+    def random(self, normals: Array, pure: bool) -> Array:
+        """Turn standard normal numbers into strategies."""
+
+    def corners(self, x: Array, rng: np.random.Generator) -> Array:
+        """Return random basis states in place of the pure strategies `x`, if there are any."""
+        return x
+
+    @abstractmethod
+    def fluctuations(self, x: Array, rng: np.random.Generator) -> Array:
+        """Draw changes Δ such that x is the even mixture of the strategies x ± Δ.
+
+        They shift weight among what `x` plays, in proportion to it, and vanish if `x` is pure.
+        The players of a batch get the same random numbers in every row.
+        """
+
+    # Converting. These take any leading axes.
+
+    @abstractmethod
+    def operators(self, h: Array) -> Array:
+        """Return the matrices of packed operators."""
+
+    @abstractmethod
+    def pack_operators(self, operators: Array) -> Array:
+        """Return the coordinates of matrices, complex unless they are Hermitian.
+
+        What no strategy of the set would notice is left out.
+        """
+
+    def states(self, x: Array) -> Array:
+        """Return the density matrices of strategies."""
+        return self.operators(x / self.dim)
+
+    def pack_states(self, states: Array) -> Array:
+        """Return the coordinates of density matrices."""
+        return self.pack_operators(states).real * self.dim
+
+    def pack_kets(self, kets: Array) -> Array:
+        """Return the coordinates of unit vectors."""
+        return self.pack_states(kets[..., :, None] * kets[..., None, :].conj())
+
+    def populations(self, x: Array) -> Array:
+        """Return the diagonal of one strategy's density matrix."""
+        return self.states(x).diagonal().real.clip(0, 1)
+
+    def qobj(self, packed: Array, is_state: bool) -> qutip.Qobj:
+        """Return one strategy or one operator in QuTiP."""
+        matrix = self.states(packed) if is_state else self.operators(packed)
+        return qutip.Qobj(matrix, dims=[[self.dim]] * 2, isherm=True, copy=False)
+
+    def least_weights(self, x: Array) -> Array:
+        """Return the lowest eigenvalue of each row's density matrix, up to a positive factor."""
+        return np.linalg.eigvalsh(self.states(x))[:, 0]
+
+    def violation(self, state: Array) -> str | None:
+        """Say why a density matrix stands for no strategy of this set, if so."""
+        return None
+
+    def widened(self) -> "StrategySet":
+        """Return all states of this dimension, if they play just as this set does; else itself."""
+        return self
+
+    # The unknowns of Newton's method.
+
+    def span_widths(self, seen: Array) -> Array:
+        """Return how many leading coordinates hold the Hamiltonians, given those `seen` in use."""
+        return np.full(len(seen), self.width)
+
+    def closure(self, basis: Any) -> Array | int:
+        """Return directions that hold `basis`, and every strategy that its operators lead to."""
+        return basis if isinstance(basis, int) else self.width - 1
+
+
+def rows_of(basis: Array | int) -> Array:
+    """Return directions as rows of leading coordinates. A count means those after the first."""
+    return np.eye(basis + 1)[1:] if isinstance(basis, int) else basis

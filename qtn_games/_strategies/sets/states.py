@@ -1,0 +1,220 @@
+"""All density matrices of one dimension, or the real ones, in the coordinates of `basis`."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._support.arrays import EPS, Array
+from ..._support.saved import require_size, saved
+from ..basis import coefficients, diagonal_basis, matrices, traceless_span
+from ..derivatives import Map, Projection, diagonal_blocks, matrix_blocks
+from ..kernels.matrices import assess, eigensystems, pack_mixtures, workspace
+from ..kernels.respond import respond, response_room
+from ..kernels.weights import TIE, boltzmann_rows
+from .base import StrategySet, rows_of
+
+# From this dimension on, LAPACK's blocked code beats the compiled loops.
+_LAPACK_FROM = 40
+#: An eigenvalue of a state that is below this is rounding.
+SINGULAR = 64 * EPS
+
+
+@saved("states", "dim")
+@dataclass(frozen=True)
+class States(StrategySet):
+    """Every density matrix of dimension `dim`."""
+
+    dim: int
+    real: ClassVar[bool] = False
+
+    @property
+    def width(self) -> int:
+        """The number of coordinates."""
+        return self.dim * (self.dim + 1) // 2 if self.real else self.dim**2
+
+    @property
+    def code(self) -> int:
+        """The dimension."""
+        return self.dim
+
+    def describe(self) -> str:
+        """Name the set."""
+        return "all states"
+
+    def gibbs(self, h: Array, temperature: Array, noise: Array) -> Array:
+        """Weight the eigenvectors by exp(−λ/T)."""
+        return self._gibbs(*self._eigensystems(h), temperature, noise)
+
+    def project(self, z: Array, projection: Projection) -> Array:
+        """Project the eigenvalues onto the distributions."""
+        levels, vectors = self._eigensystems(z)
+        return self._mixtures(projection.weights(levels), vectors)
+
+    def respond(self, h: Array, noise: float, x: Array) -> None:
+        """Take the ground state."""
+        if self.dim < _LAPACK_FROM:
+            return respond(h, self.code, noise, x, response_room(self.dim))
+        best = self.gibbs(h[None, None], np.zeros((1, 1)), np.array([noise]))[0, 0]
+        if self.purities(best) > 0.9 or (x - best) @ h > noise:
+            x[:] = best
+        return None
+
+    def logarithm(self, x: Array, admixture: float) -> Array:
+        """Return log ρ."""
+        return self.pack_operators(logarithms(self.states(x), admixture)).real
+
+    def derivative(self, y: Array, basis: Array | int, function: Map) -> Array:
+        """Apply the Daleckii–Krein formula."""
+        rows, d = rows_of(basis), self.dim
+        if rows.shape[1] <= d:
+            diagonals = rows @ diagonal_basis(d)[: rows.shape[1]]
+            return diagonal_blocks(y @ diagonals, diagonals, function)
+        directions = matrices(rows, d)
+        return matrix_blocks(*np.linalg.eigh(np.tensordot(y, directions, 1)), directions, function)
+
+    def assess(self, x: Array, h: Array) -> Array:
+        """Compare the energy with the lowest eigenvalue."""
+        return self._assess(x, h, self._eigensystems(h, with_vectors=False)[0])
+
+    def assess_and_gibbs(
+        self, x: Array, h: Array, temperature: Array, noise: Array
+    ) -> tuple[Array, Array]:
+        """Diagonalise once for both."""
+        levels, vectors = self._eigensystems(h)
+        return self._assess(x, h, levels), self._gibbs(levels, vectors, temperature, noise)
+
+    def losses(self, h: Array) -> Array:
+        """Return the eigenvalues, less the lowest."""
+        levels = np.sort(self._eigensystems(h, with_vectors=False)[0])
+        return levels - levels[..., :1]
+
+    def normals(self, pure: bool) -> int:
+        """Count those of a complex vector or matrix."""
+        return 2 * self.dim * (1 if pure else self.dim)
+
+    def random(self, normals: Array, pure: bool) -> Array:
+        """Draw from the Haar measure if `pure`, and else from the Hilbert–Schmidt measure."""
+        root = normals.view(complex).reshape(*normals.shape[:2], self.dim, -1)
+        root = root.real if pure and self.real else root
+        packed = self.pack_operators(root @ root.conj().swapaxes(2, 3)).real
+        return packed / packed[..., :1]
+
+    def corners(self, x: Array, rng: np.random.Generator) -> Array:
+        """Return random basis states."""
+        corners = np.zeros_like(x)
+        corners[..., : self.dim] = diagonal_basis(self.dim).T[
+            rng.integers(self.dim, size=x.shape[:2])
+        ]
+        return corners
+
+    def fluctuations(self, x: Array, rng: np.random.Generator) -> Array:
+        """Return √ρ G √ρ for a random G of norm 1 on the support, with Tr(ρG) = 0."""
+        weights, vectors = self._eigensystems(x / self.dim)
+        used = weights + 1 / self.dim > SINGULAR
+        g = self.operators(rng.standard_normal((x.shape[1], self.width)))
+        if used.sum(-1).max() == 1:
+            return np.zeros_like(x)
+        weights = used * (weights + 1 / self.dim)
+        g = vectors.conj() @ g @ vectors.swapaxes(2, 3)
+        mean = np.einsum("...k,...kk->...", weights, g).real
+        g = (g - mean[..., None, None] * np.eye(self.dim)) * used[..., None] * used[..., None, :]
+        g /= np.maximum(np.linalg.norm(g, axis=(2, 3), keepdims=True), 1e-3)
+        root = np.sqrt(weights)[..., None] * vectors
+        change = self.pack_states(root.swapaxes(2, 3) @ g @ root.conj())
+        return (change - change[..., :1] * x) * (used.sum(-1, keepdims=True) > 1)
+
+    def operators(self, h: Array) -> Array:
+        """Expand in the Hermitian basis."""
+        return matrices(h, self.dim)
+
+    def pack_operators(self, operators: Array) -> Array:
+        """Take the coefficients in the Hermitian basis."""
+        return coefficients(operators)[..., : self.width]
+
+    def populations(self, x: Array) -> Array:
+        """Read the leading coordinates."""
+        return (x[: self.dim] @ diagonal_basis(self.dim) / self.dim).clip(0, 1)
+
+    def span_widths(self, seen: Array) -> Array:
+        """Choose among the diagonal, the real and all matrices."""
+        d, real = self.dim, self.dim * (self.dim + 1) // 2
+        # A Hamiltonian that was never seen may have underflowed: assume nothing.
+        general = seen[:, real:].any(1) | ~seen.any(1)
+        return np.where(general, self.width, np.where(seen[:, d:].any(1), real, d))
+
+    def closure(self, basis: Any) -> Array | int:
+        """Return all matrices, or the fewer that commuting directions need."""
+        d = self.dim
+        if isinstance(basis, int):
+            return basis
+        if basis.shape[1] <= d:
+            return d - 1
+        a, b = matrices(np.random.default_rng(0).standard_normal((2, len(basis))) @ basis, d)
+        if np.abs(a @ b - b @ a).max() > 1e-12 * np.abs(a).max() * np.abs(b).max():
+            return self.width - 1
+        return traceless_span(self.pack_kets(np.linalg.eigh(a)[1].T))
+
+    def _eigensystems(self, h: Array, with_vectors: bool = True) -> tuple[Array, Array]:
+        """Return the levels of the traceless parts, and their vectors as rows."""
+        d, shape = self.dim, h.shape[:2]
+        if d >= _LAPACK_FROM and h[..., d:].any():
+            traceless = matrices(h * (np.arange(self.width) > 0), d)
+            if not np.isfinite(traceless).all():
+                return np.full((*shape, d), np.nan), traceless
+            if not with_vectors:
+                return np.linalg.eigvalsh(traceless), traceless
+            levels, vectors = np.linalg.eigh(traceless)
+            return levels, np.ascontiguousarray(vectors.swapaxes(2, 3))
+        levels, side = np.empty((*shape, d)), d * with_vectors
+        vectors = np.empty((*shape, side, side), complex)
+        eigensystems(h, levels, vectors, workspace(d))
+        return levels, vectors
+
+    def _mixtures(self, weights: Array, vectors: Array) -> Array:
+        if self.dim >= _LAPACK_FROM:
+            x = self.pack_states((vectors.swapaxes(2, 3) * weights[..., None, :]) @ vectors.conj())
+            return x / x[..., :1]
+        x = np.empty((*weights.shape[:2], self.width))
+        pack_mixtures(weights, vectors, x, workspace(self.dim))
+        return x
+
+    def _gibbs(self, levels: Array, vectors: Array, temperature: Array, noise: Array) -> Array:
+        weights = np.empty_like(levels)
+        boltzmann_rows(levels, temperature, noise, TIE, weights)
+        return self._mixtures(weights, vectors)
+
+    @staticmethod
+    def _assess(x: Array, h: Array, levels: Array) -> Array:
+        out = np.empty((3, *h.shape[:2]))
+        assess(x, h, levels, out)
+        return out
+
+    @staticmethod
+    def _check(dim: int) -> None:
+        require_size(dim)
+
+
+@dataclass(frozen=True)
+class RealStates(States):
+    """The real density matrices of dimension `dim`."""
+
+    real = True
+
+    def describe(self) -> str:
+        """Name the set."""
+        return "all real states"
+
+    def widened(self) -> StrategySet:
+        """Return all states, whose imaginary parts have no effect."""
+        from .qubits import states_of
+
+        return states_of(self.dim)
+
+
+def logarithms(states: Array, admixture: float) -> Array:
+    """Return log ρ, after mixing `admixture` of I/d into each singular state."""
+    weights, vectors = np.linalg.eigh(states)
+    mixed = (1 - admixture) * weights + admixture / states.shape[-1]
+    weights = np.where(weights[..., :1] < SINGULAR, mixed, weights)
+    return (vectors * np.log(weights)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)

@@ -1,0 +1,145 @@
+"""The same properties for every strategy set, with an SDP as the oracle for the pinned ones."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from qtn_games._strategies import maps
+from qtn_games._strategies.derivatives import Exponentiation, Projection
+from qtn_games._strategies.layout import Layout
+from qtn_games._strategies.sets.distributions import Distributions
+from qtn_games._strategies.sets.measurements import MeasurementSet
+from qtn_games._strategies.sets.operations import ChannelSet, UnitarySet
+from qtn_games._strategies.sets.qubits import Qubit
+from qtn_games._strategies.sets.states import RealStates, States
+from tests import reference as ref
+
+PINNED = [
+    ChannelSet(2),
+    ChannelSet(2, unital=True),
+    ChannelSet(3),
+    ChannelSet(3, unital=True),
+    MeasurementSet(2, 2, 2),
+    MeasurementSet(3, 2, 3),
+    MeasurementSet(1, 3, 2),
+]
+SETS = [Qubit(), States(3), RealStates(2), UnitarySet(), Distributions(4), *PINNED]
+every_set = pytest.mark.parametrize("kind", SETS, ids=repr)
+
+
+def constraints(kind, rho):
+    if isinstance(kind, ChannelSet):
+        d = kind.share
+        sides = (1, 0) if kind.unital else (1,)
+        return [cp.partial_trace(rho, [d, d], side) == np.eye(d) / d for side in sides]
+    d, size = kind.share, kind.answers * kind.share
+    blocks = [rho[t : t + size, t : t + size] for t in range(0, kind.dim, size)]
+    sums = [cp.partial_trace(block, [kind.answers, d], 0) for block in blocks]
+    return [total == np.eye(d) / (d * kind.types) for total in sums]
+
+
+def fields(kind, count, seed=0):
+    """Generic Hamiltonians, and sparse ones with small integers, which are full of ties."""
+    rng = np.random.default_rng(seed)
+    h = rng.normal(size=(count, kind.width))
+    h[1::2] = rng.integers(-1, 2, h[1::2].shape) * (rng.random(h[1::2].shape) < 4 / kind.width)
+    return h
+
+
+def assert_within(kind, x):
+    for rho in kind.states(x):
+        ref.assert_states([rho])
+        assert kind.violation(rho) is None
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 4, 7, 16, 39, 40])
+@pytest.mark.parametrize("scale", [1e-300, 1, 1e300])
+def test_levels_and_ground_states_are_lapacks(d, scale):
+    rng, layout = np.random.default_rng(d), Layout([d] * 3)
+    vectors = np.linalg.qr(ref.gaussian(rng, d, d))[0]
+    repeated = (vectors * (np.arange(d) // 2)) @ vectors.conj().T
+    operators = [ref.hermitian(rng, d), repeated, np.diag(rng.normal(size=d))]
+    h = layout.pack_operators(operators)[None]
+    states = layout.states(maps.gibbs(layout, scale * h, 0.7 * scale)[0])
+    for kind, own in layout._split(scale * h):
+        for got, state, operator in zip(kind.losses(own)[0], states, operators, strict=True):
+            levels = np.linalg.eigvalsh(operator)
+            assert_allclose(got / scale, levels - levels[0], atol=2e-13)
+            if d > 2 or scale >= 1:  # a qubit's field counts as zero at 1e-300
+                assert_allclose(state, ref.gibbs(operator, 0.7), atol=1e-13)
+
+
+@every_set
+def test_packing_keeps_energies(kind):
+    layout = Layout._of([kind])
+    x, operator = (
+        layout.random(np.random.default_rng(0)),
+        ref.hermitian(np.random.default_rng(1), kind.dim),
+    )
+    assert_within(kind, x)
+    assert_allclose(layout.pack_states(layout.states(x)), x, atol=1e-14)
+    assert_allclose(x @ layout.pack_operators([operator]), np.trace(kind.states(x[0]) @ operator))
+    assert_allclose(kind.states(layout.maximally_mixed()[0]), np.eye(kind.dim) / kind.dim)
+
+
+@every_set
+@pytest.mark.parametrize("temperature", [0, 1e-9, 1e-4, 0.03, 1, np.inf])
+def test_gibbs_states_lie_in_the_set_and_are_nearly_best(kind, temperature):
+    layout, h = Layout._of([kind]), fields(kind, 40)
+    x = maps.gibbs(layout, h, temperature)
+    assert_within(kind, x)
+    _, regrets, spreads = maps.assess(layout, x, h)
+    assert np.all(regrets <= temperature * np.log(kind.dim) + 1e-14 * spreads)
+
+
+@every_set
+@pytest.mark.parametrize("size", [0.02, 1, 1e3])
+def test_projection_is_the_nearest_strategy(kind, size):
+    layout, z = Layout._of([kind]), size * fields(kind, 40)
+    x = maps.project(layout, z)
+    assert_within(kind, x)
+    # No strategy lies further along z - x than x does.
+    assert maps.assess(layout, x, maps.as_operators(layout, x) - z)[1].max() < 1e-11 * (1 + size)
+
+
+@pytest.mark.parametrize("kind", PINNED, ids=repr)
+def test_the_regret_is_that_of_the_sdp(kind):
+    layout, rho = Layout._of([kind]), cp.Variable((kind.dim, kind.dim), hermitian=True)
+    x, h = layout.random(np.random.default_rng(0), count=2), fields(kind, 2)
+    for n, regret in enumerate(maps.assess(layout, x, h)[1][:, 0]):
+        energy = cp.real(cp.trace(kind.operators(h[n]) @ rho))
+        problem = cp.Problem(cp.Minimize(energy), [rho >> 0, *constraints(kind, rho)])
+        assert_allclose(regret, x[n] @ h[n] - problem.solve(cp.SCS, eps=1e-10), atol=1e-7)
+
+
+@every_set
+def test_the_logarithm_undoes_the_gibbs_state(kind):
+    layout = Layout._of([kind])
+    x = layout.random(np.random.default_rng(0), count=3)
+    assert_allclose(maps.gibbs(layout, -maps.logarithm(layout, x, 1e-6), 1.0), x, atol=1e-12)
+
+
+@every_set
+@pytest.mark.parametrize("function", [Exponentiation(), Projection(), Projection(0.05)], ids=repr)
+def test_derivatives_match_finite_differences(kind, function):
+    layout = Layout._of([kind])
+    y, direction = np.random.default_rng(0).normal(size=(2, kind.width)) * [[0.6 / kind.dim], [1]]
+    y[0] = direction[0] = 0
+    ends = np.array([y + 1e-6 * direction, y - 1e-6 * direction])
+    if function == Exponentiation():
+        x = maps.gibbs(layout, -ends, 1.0)
+    else:
+        x = maps.projected(layout, ends, function)
+    (block,) = kind.derivative(y[None, 1:], kind.width - 1, function)
+    assert_allclose(block @ direction[1:], (x[0] - x[1])[1:] / 2e-6, atol=1e-6)
+
+
+@every_set
+def test_fluctuations_stay_in_the_set_and_vanish_at_its_extreme_points(kind):
+    layout, rng = Layout._of([kind]), np.random.default_rng(0)
+    mixed, pure = layout.random(rng, count=5), layout.random(rng, pure=True, count=5)
+    change = maps.fluctuations(layout, mixed, rng)
+    assert np.abs(change).max(1).min() > 1e-3
+    assert_within(kind, np.concatenate([mixed + 0.9 * change, mixed - 0.9 * change]))
+    assert np.abs(maps.fluctuations(layout, pure, rng)).max() < 1e-6
