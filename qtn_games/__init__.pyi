@@ -24,7 +24,8 @@ from ._methods.mmwu import MMWU
 from ._runs.equilibria import find_equilibria
 from ._runs.many import solve_many
 from ._runs.sweep import sweep
-from ._solve.result import Result, Results
+from ._solve.result import Result
+from ._solve.results import Results
 from ._solve.solve import solve
 
 __version__: str

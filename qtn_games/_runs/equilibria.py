@@ -13,7 +13,8 @@ from .._methods.base import Method
 from .._methods.search import LocalSearch
 from .._solve.interrupts import Interruption
 from .._solve.loop import Loop, Settings
-from .._solve.result import Result, Results
+from .._solve.result import Result
+from .._solve.results import Results
 from .._solve.solve import problem_of, root_seed, settings_of
 from .._strategies.layout import Layout
 from .._support.arguments import whole_number

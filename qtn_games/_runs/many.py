@@ -10,7 +10,8 @@ import numpy as np
 from .._game.game import Game, require_game
 from .._methods.base import Method
 from .._solve.loop import Loop, Settings
-from .._solve.result import Result, Results
+from .._solve.result import Result
+from .._solve.results import Results
 from .._solve.solve import problem_of, root_seed, settings_of, warn_if_uncertified
 from .._support.arguments import whole_number
 from .._support.arrays import Array

@@ -16,7 +16,8 @@ from .._game.game import Game, require_game
 from .._game.inputs import as_list
 from .._methods.base import Method
 from .._solve.loop import Settings
-from .._solve.result import Result, Results, missing_result
+from .._solve.result import Result, missing_result
+from .._solve.results import Results
 from .._solve.solve import root_seed, run_one, settings_of, warn_if_uncertified
 from .._support.seeds import Seed, seed_sequence
 from .directory import SweepDirectory

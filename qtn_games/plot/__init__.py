@@ -1,6 +1,7 @@
 """Pictures of results. Each takes Matplotlib axes or makes its own, and returns them."""
 
-from ._curves import convergence, logit_path, sweep
+from ._curves import convergence, logit_path
 from ._states import bloch, matrix, profile
+from ._sweeps import sweep
 
 __all__ = ["bloch", "convergence", "logit_path", "matrix", "profile", "sweep"]

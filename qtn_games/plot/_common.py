@@ -16,6 +16,7 @@ from .._support.display import plain
 #: Keeps Matplotlib from reading a user's text as TeX.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_PLAYERS = 6
+DASHES = "-", "--", "-.", ":"
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (4.8, 3.4), **options: Any) -> Axes:
