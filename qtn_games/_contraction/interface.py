@@ -13,9 +13,10 @@ from .._strategies.basis import coefficients
 from .._strategies.layout import Layout, Players
 from .._strategies.subspace import Span, Subspace
 from .._support.arrays import Array
-from .._support.limits import require_memory
+from .._support.limits import joint_size, require_memory
 from .._support.saved import require
 from .jacobian import probed_jacobian
+from .payoff_tables import network_diagonal
 from .survey import Survey
 from .trains import Train, split, summed, to_mpo
 
@@ -155,6 +156,10 @@ class Contraction(ABC):
         self.require_dense(player)
         return np.asarray(self.network(player).to_dense(optimize="greedy"))
 
+    def _reward_diagonal(self, player: int) -> Array:
+        """Return the player's payoff table, in a new array with an axis for each player."""
+        return network_diagonal(self.network(player), len(self.layout))
+
     def describe(self) -> str:
         """Name the structure in a few words."""
         return type(self).__name__
@@ -162,7 +167,7 @@ class Contraction(ABC):
     def require_dense(self, player: int) -> None:
         """Refuse if the player's reward is too large to be one dense matrix."""
         require_memory(
-            48 * math.prod(self.layout.dims.tolist()) ** 2,
+            48 * joint_size(self.layout.dims.tolist()) ** 2,
             f"Player {player}'s reward as one matrix",
             f"Use game.reward_network({player}).",
         )

@@ -1,10 +1,10 @@
 """The Game: rewards behind the contraction interface, with QuTiP objects in and out."""
 
-import math
 import numbers
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import qutip
 import scipy.sparse as sp
 
@@ -16,11 +16,13 @@ from .._strategies.maps import assess, gibbs
 from .._support.arguments import real_number
 from .._support.arrays import Array
 from .._support.display import Summary, shown_rows
-from .._support.limits import require_memory
+from .._support.limits import joint_size, require_memory
 from .._support.saved import require, saved
-from .inputs import as_list, as_names, brief
+from .inputs import as_list, as_names, brief, foreign_advice
 from .rewards import structure_of
 from .states import Operators, Strategies, as_profile, set_names
+
+_MOST_AXES = 64  # NumPy's limit
 
 
 @saved("game", "_contraction player_names action_names title")
@@ -231,8 +233,10 @@ class Game:
         -------
         ndarray, shape `dims`
         """
-        require_memory(32 * math.prod(self.dims), "The payoff table", "Use game.payoffs.")
-        return self._contraction.operator(self._player(i)).diagonal().real.reshape(self.dims).copy()
+        require_memory(32 * joint_size(self.dims), "The payoff table", "Use game.payoffs.")
+        if self.n_players > _MOST_AXES:
+            raise GameError(f"A payoff table has at most {_MOST_AXES} axes. Use game.payoffs.")
+        return np.ascontiguousarray(self._contraction._reward_diagonal(self._player(i)))
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -280,7 +284,8 @@ def require_game(game: Any) -> Game:
     """Refuse anything but a Game."""
     if not isinstance(game, Game):
         raise GameError(
-            f"Expected a Game, not a {type(game).__name__}. Build one with qg.Game, "
+            foreign_advice(game)
+            or f"Expected a Game, not a {type(game).__name__}. Build one with qg.Game, "
             "qg.classical_game or another builder."
         )
     return game

@@ -11,7 +11,14 @@ import qutip
 from .._errors import GameError
 from .._game.builders import common_game
 from .._game.game import Game
-from .._game.inputs import as_array, as_matrix, brief, hermitian_defects, is_network
+from .._game.inputs import (
+    as_array,
+    as_matrix,
+    brief,
+    hermitian_defects,
+    is_network,
+    require_constant,
+)
 from .._game.states import Strategies
 from .._strategies.layout import Layout
 from .._strategies.sets.base import StrategySet
@@ -38,6 +45,7 @@ def _is_pair(item: Any) -> bool:
 
 def _observable(item: Any, game: Game, name: str) -> Observable:
     layout = game._layout
+    require_constant(item, name)
     if _is_pair(item):
         player, operator = game._player(item[0]), as_matrix(item[1], name)
         if operator.shape[0] != game.dims[player]:

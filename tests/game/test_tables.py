@@ -143,6 +143,7 @@ def test_refusals(tables, options, cause):
     "build",
     [
         lambda: qg.zero_sum_game(PD),
+        lambda: qg.zero_sum_game([[1, -1], [-1, 1]]),
         lambda: qg.zero_sum_game([[1, 2, 3], [4, 5, 6]]),
         lambda: qg.zero_sum_game([[1, -1], [-1, 1]], dims=[2, 2]),
         lambda: qg.common_game(A),
@@ -158,7 +159,10 @@ def test_a_table_given_as_an_operator_is_pointed_to_classical_game(build):
 
 
 @pytest.mark.parametrize("attribute", ["payoff_matrices", "to_arrays", "payoff_profile_array"])
-@pytest.mark.parametrize("call", [qg.classical_game, qg.Game, qg.zero_sum_game])
+@pytest.mark.parametrize(
+    "call",
+    [qg.solve, qg.find_equilibria, qg.ewl_game, qg.classical_game, qg.Game, qg.zero_sum_game],
+)
 def test_another_librarys_game_is_told_how_to_pass_its_tables(attribute, call):
     with pytest.raises(qg.GameError, match=rf"classical_game\(game.{attribute}"):
         call(type("Game", (), {attribute: None})())
@@ -177,6 +181,9 @@ def test_what_is_no_operator_is_named(operator, cause):
         lambda: qg.local_game([2, 2], [[((0, 1), operator)], []]),
         lambda: qg.local_game([2, 2], [[((0,), operator)], []]),
         lambda: qg.common_game(operator),
+        lambda: qg.solve(qg.catalog.matching_pennies(), e_ops=[operator]),
+        lambda: qg.solve(qg.catalog.matching_pennies(), e_ops=operator),
+        lambda: qg.solve(qg.catalog.matching_pennies(), e_ops={"a": (0, operator)}),
         lambda: qg.povm_game([operator], [[1], [1]]),
     ):
         with pytest.raises(qg.GameError, match=cause):

@@ -13,6 +13,7 @@ from ..._support.limits import require_memory
 from ..._support.saved import require, require_numbers, saved
 from ..interface import Contraction, exact_offset
 from ..kernels.counts import expected_payoffs, gains_in_turn
+from ..payoff_tables import outcomes_of_basis_states
 from ..survey import TINY
 from ..trains import mpo_from_arrays
 
@@ -83,6 +84,15 @@ class Anonymous(Contraction):
         left = [counter[: k + 1, : k + 2] for k in range(player)]
         right = [counter[: k + 1, : k + 2].swapaxes(0, 1) for k in range(n - player - 1)]
         return mpo_from_arrays([*left, own, *right[::-1]])
+
+    def _reward_diagonal(self, player: int) -> Array:
+        outcomes = outcomes_of_basis_states(self.effects, int(self.layout.dims[0]))
+        # The last axis counts the players who have no axis yet.
+        table = outcomes.T @ self.payoff
+        for _ in range(len(self.layout) - 1):
+            missed = table[..., None, :-1] * outcomes[0, :, None]
+            table = missed + table[..., None, 1:] * outcomes[1, :, None]
+        return np.moveaxis(table[..., 0], 0, player)
 
     @staticmethod
     def _check(layout: Layout, effects: Array, payoff: Array) -> None:

@@ -54,6 +54,9 @@ class Mixed(Contraction):
         """Ask the player's part."""
         return self.parts[self.which[player]].operator(player)
 
+    def _reward_diagonal(self, player: int) -> Array:
+        return self.parts[self.which[player]]._reward_diagonal(player)
+
     @staticmethod
     def _check(layout: Layout, parts: Any, which: Array) -> None:
         dims = layout.dims
@@ -101,6 +104,10 @@ class ZeroSum(Contraction):
     def operator(self, player: int) -> Array | sp.csr_array:
         """Negate the matrix for the second player."""
         return self.shared.operator(player) * (-1 if player else 1)
+
+    def _reward_diagonal(self, player: int) -> Array:
+        table = self.shared._reward_diagonal(player)
+        return 0.0 - table if player else table
 
     @staticmethod
     def _check(layout: Layout, shared: Any) -> None:

@@ -5,7 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._strategies.basis import diagonal_coefficients, joint_coefficients, joint_matrix
+from ..._strategies.basis import (
+    diagonal_basis,
+    diagonal_coefficients,
+    joint_coefficients,
+    joint_matrix,
+)
 from ..._strategies.layout import Layout
 from ..._strategies.subspace import Subspace
 from ..._support.arrays import Array, chunks
@@ -13,6 +18,7 @@ from ..._support.limits import require_memory
 from ..._support.saved import saved
 from ..interface import Contraction
 from ..kernels.tensors import Tensors, require_tensors
+from ..payoff_tables import along_each_axis
 
 
 @saved("dense", "values which offsets")
@@ -70,6 +76,11 @@ class Dense(Contraction):
     def tensor(self, player: int) -> Array:
         """Return the stored tensor."""
         return self.values[self.which[player]].reshape(self._shape)
+
+    def _reward_diagonal(self, player: int) -> Array:
+        dims = self.layout.dims.tolist()
+        leading = self.tensor(player)[tuple(map(slice, dims))]
+        return along_each_axis(leading, list(map(diagonal_basis, dims))) + self.offsets[player]
 
     @staticmethod
     def _check(layout: Layout, values: Array, which: Array, offsets: Array) -> None:

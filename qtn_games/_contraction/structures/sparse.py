@@ -115,6 +115,11 @@ class Sparse(Contraction):
         """Name the structure in a few words."""
         return f"sparse, {len(self.values):,} entries"
 
+    def _reward_diagonal(self, player: int) -> Array:
+        values, rows, columns = self._entries(self.which[player])
+        table = np.bincount(rows[rows == columns], values[rows == columns].real, self._size)
+        return table.reshape(self.layout.dims) + self.offsets[player]
+
     def _entries(self, m: int) -> tuple[Array, Array, Array]:
         part = slice(self._bounds[m], self._bounds[m + 1])
         return self.values[part], self.rows[part], self.columns[part]

@@ -15,6 +15,7 @@ from ..._support.arrays import Array, starts_of
 from ..._support.saved import require, require_numbers, saved
 from ..interface import Contraction, exact_offset
 from ..kernels.tensors import Tensors, require_tensors
+from ..payoff_tables import along_each_axis, outcomes_of_basis_states
 from ..trains import Train, split
 
 
@@ -122,6 +123,10 @@ class Table(Contraction):
         if self.effects is None:
             return sp.diags_array(self.table(player).ravel(), format="csr")
         return super().operator(player)
+
+    def _reward_diagonal(self, player: int) -> Array:
+        pairs = zip(self.effects or (), self.layout.dims.tolist(), strict=False)
+        return along_each_axis(self.table(player), [outcomes_of_basis_states(*p) for p in pairs])
 
     @cached_property
     def _effects(self) -> Sequence[Array]:
