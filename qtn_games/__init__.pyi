@@ -15,7 +15,9 @@ from ._game.ewl import ewl_game, ewl_strategy, ewl_unitaries
 from ._game.game import Game
 from ._game.local import graph_game, local_game
 from ._game.povms import commuting_povm, random_povm
+from ._game.shared import shared_state_game
 from ._game.states import random_state, random_strategies
+from ._game.strategy_sets import Channels, Choices, Unitaries
 from ._methods.best_response import BestResponse
 from ._methods.cooling import Adaptive, Exponential, Geometric, Linear, Logarithmic
 from ._methods.logit_path import LogitPath
@@ -34,6 +36,8 @@ __all__ = [
     "MMWU",
     "Adaptive",
     "BestResponse",
+    "Channels",
+    "Choices",
     "ConvergenceWarning",
     "Exponential",
     "Game",
@@ -44,6 +48,7 @@ __all__ = [
     "LogitPath",
     "Result",
     "Results",
+    "Unitaries",
     "anonymous_game",
     "catalog",
     "classical_game",
@@ -66,6 +71,7 @@ __all__ = [
     "random_strategies",
     "read_nfg",
     "save",
+    "shared_state_game",
     "solve",
     "solve_many",
     "sweep",

@@ -19,6 +19,7 @@ from .._support.display import Summary, shown_rows
 from .._support.limits import joint_size, require_memory
 from .._support.saved import require, saved
 from .inputs import as_list, as_names, brief, foreign_advice
+from .operations import final_state_of
 from .rewards import structure_of
 from .states import Operators, Strategies, as_profile, set_names
 
@@ -181,6 +182,27 @@ class Game:
         h = self._evaluate(strategies)[1]
         noise = self._contraction.survey.level_noise
         return Strategies(self._layout, gibbs(self._layout, h, temperature, noise)[0])[i]
+
+    def final_state(self, strategies: Any) -> qutip.Qobj:
+        """Return the state on which the rewards are paid, after all operations and any readout.
+
+        In a classical game its diagonal holds the probabilities of the outcomes. Where the players
+        pick states, it is their tensor product.
+
+        Parameters
+        ----------
+        strategies : sequence of Qobj or array_like
+
+        Returns
+        -------
+        Qobj
+
+        Raises
+        ------
+        GameError
+            If it is too large for memory, or the players share no one state.
+        """
+        return final_state_of(self._contraction, as_profile(strategies, self._layout))
 
     def reward(self, i: int) -> qutip.Qobj:
         """Return player `i`'s reward operator. A sparse or classical one is a sparse Qobj.

@@ -2,11 +2,16 @@
 
 import operator
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, overload
 
 import numpy as np
 import qutip
 
+from .._contraction.interface import Contraction
+from .._contraction.sharing.actions import shares_of
+from .._contraction.sharing.states import require_joint
+from .._contraction.structures.shared_state import can_referee
 from .._errors import GameError
 from .._strategies.layout import Layout
 from .._strategies.sets.base import StrategySet
@@ -68,6 +73,20 @@ def measurements_of(layout: Layout, x: Array) -> list[list[list[qutip.Qobj]]]:
     _require_all(layout, MeasurementSet, "measurements")
     sets: list[Any] = [layout._set(i) for i in range(len(layout))]
     return [kind.povms(x[layout.block(i)]) for i, kind in enumerate(sets)]
+
+
+def final_state_of(game: Contraction, x: Array) -> qutip.Qobj:
+    """Return the state on which `game` pays its rewards, in a batch of one profile."""
+    layout, simulate = game.layout, getattr(game, "final_state", None)
+    if simulate is None and not can_referee(game):
+        raise GameError(
+            "This game has no final state: its players do not act on one state once. "
+            "Games from shared_state_game and ewl_game have one."
+        )
+    dims = (shares_of(layout) if simulate else layout.dims).tolist()
+    require_joint(dims, 12, "The final state", "Use game.payoffs, or fewer players.")
+    matrix = simulate(x) if simulate else reduce(np.kron, layout.states(x[0]))
+    return qutip.Qobj(matrix, dims=[dims, dims], isherm=True)
 
 
 def _require_all(layout: Layout, family: type, what: str) -> None:
@@ -162,7 +181,7 @@ def _from_superoperator(value: qutip.Qobj, name: str) -> tuple[Array, float]:
 def pack_operation(value: Any, kind: StrategySet, name: str) -> Array | None:
     """Return the coordinates of an operation or of measurements; None if `value` is a state."""
     if isinstance(kind, MeasurementSet):
-        return None if _shape(value)[2:] == () else _pack_measurements(value, kind, name)
+        return None if shape_of(value)[2:] == () else _pack_measurements(value, kind, name)
     if not isinstance(kind, Operations):
         return None
     if isinstance(value, str):
@@ -173,7 +192,7 @@ def pack_operation(value: Any, kind: StrategySet, name: str) -> Array | None:
         return kind.pack_kets(np.eye(kind.dim)[names.index(value)])
     if _is_state(value, kind):
         full = UnitarySet()
-        if not isinstance(kind, UnitarySet) or kind == full or _shape(value)[0] != full.dim:
+        if not isinstance(kind, UnitarySet) or kind == full or shape_of(value)[0] != full.dim:
             return None
         transfer, tolerance = full.transfer(pack_densities([(value, name)], full)[0]), 1e-8
     else:
@@ -186,16 +205,16 @@ def pack_operation(value: Any, kind: StrategySet, name: str) -> Array | None:
     return within(packed[None], kind)[0]
 
 
-def _shape(value: Any) -> tuple[int, ...]:
+def shape_of(value: Any) -> tuple[int, ...]:
     """Return the shape along the first entries, looking into lists of Qobj."""
     if isinstance(value, list | tuple):
-        return (len(value), *(_shape(value[0]) if value else ()))
+        return (len(value), *(shape_of(value[0]) if value else ()))
     return tuple(getattr(value, "shape", ()))
 
 
 def _is_state(value: Any, kind: Operations) -> bool:
     """Tell a ket or a density matrix from an operation. No density matrix is unitary."""
-    shape = _shape(value)
+    shape = shape_of(value)
     if getattr(value, "issuper", False) or len(shape) > 2:
         return False
     if shape != (kind.share, kind.share):
@@ -213,7 +232,7 @@ def _is_state(value: Any, kind: Operations) -> bool:
 
 def _pack_measurements(value: Any, kind: MeasurementSet, name: str) -> Array:
     povms = as_list(value, "POVMs, one per type")
-    if len(povms) != kind.types or len(_shape(value)) != 4:
+    if len(povms) != kind.types or len(shape_of(value)) != 4:
         raise GameError(
             f"{name} must list one POVM for each of {kind.types} types, as [type][answer]."
         )
