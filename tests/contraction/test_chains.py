@@ -7,6 +7,7 @@ import qutip
 from numpy.testing import assert_allclose
 
 import qtn_games as qg
+from qtn_games._contraction.kernels.filled_sweeps import FilledCores
 from tests import reference as ref
 from tests import structures
 
@@ -35,6 +36,36 @@ def test_sweep_agrees_with_quimb(seed, cyclic):
     for i in 0, 1, 11, 23:
         want = quimb_hamiltonian(mpo, states, i)
         assert_allclose(got[i].full(), want, atol=1e-11 * abs(want).max())
+
+
+@pytest.mark.parametrize("filled", [False, True])
+@pytest.mark.parametrize("gauge", [False, True])
+@pytest.mark.parametrize("dims", [[2] * 6, [3, 2, 5, 4]])
+def test_sparse_and_filled_loops_agree_with_qutip(monkeypatch, dims, gauge, filled):
+    monkeypatch.setattr(FilledCores, "suit", lambda *_: filled)
+    rng = np.random.default_rng(0)
+    mpos = [qtn.MatrixProductOperator(structures.mpo_arrays(rng, dims, 3, True, gauge))]
+    mpos += [structures.mpo(rng, dims[:2], 5, sites=[0, 1], L=len(dims))] * gauge
+    explicit = [
+        ref.embed(structures.dense_of(mpo), range(mpo.num_tensors), dims) for mpo in mpos
+    ] * len(dims)
+    game, states = qg.Game((mpos * len(dims))[: len(dims)]), ref.states(rng, dims)
+    wanted = ref.hamiltonians(explicit[: len(dims)], states)
+    for got, want in zip(game.hamiltonians(states), wanted, strict=True):
+        assert_allclose(got.full(), want, atol=1e-12)
+    game = qg.common_game(mpos[0])
+    after = qg.solve(game, qg.BestResponse(), initial=states, tol=0, max_iterations=1).strategies
+    for i in range(len(dims)):
+        states[i] = after[i]
+        assert abs(ref.regrets(explicit[:1] * len(dims), states)[i]) < 1e-11
+
+
+def test_qutrit_environments_are_rescaled():
+    spin = np.diag([1.0, 0, -1]) + np.eye(3, k=1) + np.eye(3, k=-1)
+    game = qg.common_game(qtn.MPO_product_operator([1e30 * spin] * 40 + [1e-30 * spin] * 40))
+    assert game._contraction._filled
+    assert_allclose(game.hamiltonians([qutip.basis(3, 0)] * 80)[40].full(), -spin, atol=1e-12)
+    assert_allclose(qg.solve(game, qg.BestResponse()).payoffs, 3.0**40)
 
 
 @pytest.mark.parametrize("n", [40, 1500])

@@ -32,7 +32,7 @@ _POWERS = np.ldexp(1.0, np.arange(-1020, 1021))
 
 
 @inline
-def _rescale(environment: Array, start: int, stop: int, size: float) -> int:
+def rescale(environment: Array, start: int, stop: int, size: float) -> int:
     """Divide out, and return, a power of two if the entries' `size` has drifted far from 1."""
     if 1e-40 < size < 1e40 or size == 0:
         return 0
@@ -43,7 +43,7 @@ def _rescale(environment: Array, start: int, stop: int, size: float) -> int:
 
 
 @inline
-def _times_power(value: float, power: int) -> float:
+def times_power(value: float, power: int) -> float:
     if power == 0:
         return value
     # In two factors, since the power alone may overflow where the product does not.
@@ -97,7 +97,7 @@ def _qubit_dot(m: tuple[float, ...], x: Array, state: int) -> float:
 
 
 @inline
-def _open_ends(environment: Array, start: int, lanes: int) -> None:
+def open_ends(environment: Array, start: int, lanes: int) -> None:
     for c in range(lanes * lanes):
         environment[start + c] = 0.0
     for lane in range(lanes):
@@ -105,10 +105,17 @@ def _open_ends(environment: Array, start: int, lanes: int) -> None:
 
 
 @inline
+def halves(lefts: Array, n: int) -> tuple[np.uint64, np.uint64]:
+    """Return where L starts before and after node n: the halves of `lefts` take turns."""
+    half = np.uint64(len(lefts) >> 1)
+    return (half, _0) if n & 1 else (_0, half)
+
+
+@inline
 def _sweep_right(cores: Cores, nodes: Array, x: Array, rights: Array, powers: Array) -> int:
     """Store R for every node, and return the power of two of the whole chain."""
     lanes, power = nodes[0, LEFT], 0
-    _open_ends(rights, nodes[len(nodes) - 1, ENVIRONMENT], lanes)
+    open_ends(rights, nodes[len(nodes) - 1, ENVIRONMENT], lanes)
     for n in range(len(nodes) - 1, -1, -1):
         left, width, right = nodes[n, LEFT], nodes[n, WIDTH], nodes[n, RIGHT]
         rows, state, old = nodes[n, FIRST_LINE], nodes[n, STATE], nodes[n, ENVIRONMENT]
@@ -127,7 +134,7 @@ def _sweep_right(cores: Cores, nodes: Array, x: Array, rights: Array, powers: Ar
                 rights[new + lane * left + a] = total
                 size += abs(total.real) + abs(total.imag)
         powers[n] = power
-        power += _rescale(rights, new, old, size)
+        power += rescale(rights, new, old, size)
     return power
 
 
@@ -135,14 +142,10 @@ def _sweep_right(cores: Cores, nodes: Array, x: Array, rights: Array, powers: Ar
 def _step_left(
     cores: Cores, nodes: Array, n: int, x: Array, lefts: Array, rights: Array, field: Array
 ) -> int:
-    """Write L W R to `field`, extend L, and return the power of two divided out of it.
-
-    The two halves of `lefts` take turns to hold L.
-    """
+    """Write L W R to `field`, extend L, and return the power of two divided out of it."""
     lanes, left, width, right = nodes[0, LEFT], nodes[n, LEFT], nodes[n, WIDTH], nodes[n, RIGHT]
     columns, state, beyond = nodes[n, FIRST_LINE] + left, nodes[n, STATE], nodes[n, ENVIRONMENT]
-    half = np.uint64(len(lefts) >> 1)
-    old, new = (half, _0) if n & 1 else (_0, half)
+    old, new = halves(lefts, n)
     h0 = h1 = h2 = h3 = size = 0.0
     for k in range(_0 if width == _4 else width):
         field[k] = 0.0
@@ -166,7 +169,7 @@ def _step_left(
         _put(field, _1, h1)
         _put(field, _2, h2)
         _put(field, _3, h3)
-    return _rescale(lefts, new, new + lanes * right, size)
+    return rescale(lefts, new, new + lanes * right, size)
 
 
 @kernel
@@ -187,14 +190,14 @@ def contract_chains(
             total = 0.0
             for lane in range(lanes):
                 total += rights[lane * (lanes + _1)]
-            _put(totals[row], chain, _times_power(total, 0 if rescaled else power))
-            _open_ends(lefts, _0, lanes)
+            _put(totals[row], chain, times_power(total, 0 if rescaled else power))
+            open_ends(lefts, _0, lanes)
             power = 0
             for n in range(len(nodes)):
                 shift, state = 0 if rescaled else power + powers[n], nodes[n, STATE]
                 power += _step_left(cores, nodes, n, x, lefts, rights, field)
                 for k in range(nodes[n, WIDTH] if nodes[n, OWNER_DIM] else _0):
-                    h[state + k] = -_times_power(field[k], shift)
+                    h[state + k] = -times_power(field[k], shift)
 
 
 @kernel
@@ -204,7 +207,7 @@ def respond_along_chain(
 ) -> None:  # fmt: skip
     """Let the owners of one chain respond best in turn, extending L with each new state."""
     _sweep_right(cores, nodes, x, rights, powers)
-    _open_ends(lefts, _0, nodes[0, LEFT])
+    open_ends(lefts, _0, nodes[0, LEFT])
     power = 0
     for n in range(len(nodes)):
         d, state = np.int64(nodes[n, OWNER_DIM]), np.int64(nodes[n, STATE])
@@ -212,7 +215,7 @@ def respond_along_chain(
         # A best response needs only the direction of H, so payoffs may lie below 1e-308.
         for k in range(d * d):
             h[k] = -field[k] if k < nodes[n, WIDTH] else 0.0
-        tie = _times_power(noise[n], -power - powers[n])
+        tie = times_power(noise[n], -power - powers[n])
         if d:
             respond(h[: d * d], QUBIT if d == 2 else d, tie, x[state : state + d * d], room)
         power += _step_left(cores, nodes, n, x, lefts, rights, field)

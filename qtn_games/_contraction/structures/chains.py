@@ -14,6 +14,7 @@ from ..._support.saved import require, require_indices, require_numbers, saved
 from ..interface import Contraction
 from ..jacobian import dependency_matrix
 from ..kernels.chain_sweeps import contract_chains, respond_along_chain
+from ..kernels.filled_sweeps import FilledCores
 from ..trains import Train, padded, require_cores
 
 
@@ -109,14 +110,11 @@ class Chains(Contraction):
         responders = self.layout._responders()
         if len(self.lengths) > 1 or responders is None:
             return super().sweep(x)
-        arrays = (
-            self._lines,
-            self._nodes,
-            self.survey.level_noise[self.sites],
-            x[0],
-            np.empty(self._room[-1]),
-        )
-        respond_along_chain(*arrays, *self._scratch(x, float), responders[1])
+        arrays = self.survey.level_noise[self.sites], x[0], np.empty(self._room[-1])
+        arguments = *arrays, *self._scratch(x, float), responders[1]
+        if self._filled:
+            return self._filled.respond(*arguments)
+        respond_along_chain(self._lines, self._nodes, *arguments)
         return None
 
     def underflows(self, x: Array) -> Array:
@@ -179,19 +177,31 @@ class Chains(Contraction):
     def _train(self, chain: int) -> Train:
         nodes = slice(self._bounds[chain], self._bounds[chain + 1])
         require_cores(self.shapes[self.cores[nodes]].astype(float).prod(1).sum())
-        cores = []
-        for c in self.cores[nodes].tolist():
-            cores.append(np.zeros(self.shapes[c], self.values.dtype))
-            a, b = self.blocks[self._first_block[c] : self._first_block[c + 1]].T
-            cores[-1][a, :, b] = self._coefficients(c)
-        return Train(self.sites[nodes].tolist(), cores)
+        return Train(self.sites[nodes].tolist(), [self._core(c) for c in self.cores[nodes]])
+
+    def _core(self, core: int) -> Array:
+        array = np.zeros(self.shapes[core], self.values.dtype)
+        a, b = self.blocks[self._first_block[core] : self._first_block[core + 1]].T
+        array[a, :, b] = self._coefficients(core)
+        return array
+
+    @cached_property
+    def _filled(self) -> FilledCores | None:
+        """A dense copy of the cores, where that is faster."""
+        if not FilledCores.suit(self.shapes, self.counts):
+            return None
+        cores = (self._core(c).swapaxes(0, 1) for c in range(len(self.counts)))
+        return FilledCores(cores, self._nodes, self.cores, self._bounds)
 
     def _contract(
         self, x: Array, bounds: Array, dtype: Any, rescaled: bool = False
     ) -> tuple[Array, Array]:
         h, totals = np.zeros(x.shape, dtype), np.empty((len(x), len(bounds) - 1), dtype)
-        arrays = self._lines, self._nodes, bounds, x, h, totals
-        contract_chains(*arrays, *self._scratch(x, dtype), rescaled)
+        arrays = bounds, x, h, totals, *self._scratch(x, dtype)
+        if h.dtype == float and self._filled:
+            self._filled.contract(*arrays)
+        else:
+            contract_chains(self._lines, self._nodes, *arrays, rescaled)
         return h, totals
 
     def _with_outsiders(self, h: Array, totals: Array) -> Array:
