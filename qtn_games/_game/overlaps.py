@@ -4,7 +4,7 @@ import numpy as np
 
 from .._contraction.interface import Contraction
 from .._contraction.structures.overlap import Overlap
-from .._support.limits import memory_limit
+from .._support.limits import memory_limit, require_memory
 from .diagrams import Diagram
 from .kets import Ket
 from .networks import network_of
@@ -12,10 +12,14 @@ from .networks import network_of
 # Up to this many entries a site, as for qubits with bond 5, the compiled sweep of the projector's
 # MPO takes less time than NumPy's calls on two layers.
 _SMALL_CORE = 2**12
+# Building and solving hold up to this many times the memory of the state.
+_COPIES = 4
 
 
 def projector_structure(ket: Ket) -> Contraction:
     """Return the structure in which every player receives |ψ⟩⟨ψ|."""
+    size = sum(array.nbytes for array in ket.diagram.arrays)
+    require_memory(_COPIES * size, "The overlap with this state", "Compress the state first.")
     mps, n = ket.mps(), len(ket.dims)
     if mps is None:
         return network_of(_two_layers(ket.diagram), ket.dims, np.arange(n))

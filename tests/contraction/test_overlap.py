@@ -57,6 +57,24 @@ def test_long_chains_neither_overflow_nor_underflow():
     assert_allclose(in_two_layers(lopsided).payoffs([np.eye(2) / 2] * 80), 0.5**80)
 
 
+def test_underflow_is_not_taken_for_indifference():
+    state = qtn.MPS_product_state([[1e-60, 0]] * 4)
+    network = qtn.PEPO.rand_herm(3, 3, 2, seed=0)
+    network.exponent = -400.0
+    for game in in_two_layers(state), qg.common_game(network):
+        with pytest.warns(qg.ConvergenceWarning, match="underflow"):
+            assert not qg.solve(game, timeout=2).converged
+    orthogonal = in_two_layers(qtn.MPS_computational_state("000"))._contraction
+    x = orthogonal.layout.pack_states([np.diag([0.0, 1])[None]] * 3)
+    assert not orthogonal.underflows(x).any()
+
+
+def test_a_state_too_large_for_the_limit_is_refused(monkeypatch):
+    monkeypatch.setenv("QTN_GAMES_MAX_GIB", "0.001")
+    with pytest.raises(qg.GameError, match="overlap with this state is too large"):
+        overlap_game(qtn.MPS_rand_state(20, 64, seed=0))
+
+
 def test_only_a_basis_state_is_diagonal():
     assert in_two_layers(qtn.MPS_computational_state("011"))._contraction.diagonal
     assert not in_two_layers(qtn.MPS_ghz_state(1500))._contraction.diagonal
