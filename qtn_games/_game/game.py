@@ -24,6 +24,8 @@ from .rewards import structure_of
 from .states import Operators, Strategies, as_profile, set_names
 
 _MOST_AXES = 64  # NumPy's limit
+# The measured peak of the default method, which holds dozens of profiles and their matrices.
+_BYTES_PER_COORDINATE = 640
 
 
 @saved("game", "_contraction player_names action_names title")
@@ -303,11 +305,18 @@ class Game:
 
 
 def require_game(game: Any) -> Game:
-    """Refuse anything but a Game."""
+    """Refuse anything but a Game, and one whose profiles are too large to work with."""
     if not isinstance(game, Game):
         raise GameError(
             foreign_advice(game)
             or f"Expected a Game, not a {type(game).__name__}. Build one with qg.Game, "
             "qg.classical_game or another builder."
         )
+    parts = game._layout._parts
+    drawn = sum(len(part.players) * part.set.normals(pure=False) for part in parts)
+    require_memory(
+        _BYTES_PER_COORDINATE * game._layout.size + 16 * drawn,
+        "Working with this game's strategies",
+        "Use fewer players, or smaller dimensions.",
+    )
     return game

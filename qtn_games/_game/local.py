@@ -21,7 +21,7 @@ from .inputs import as_dims, as_list
 from .pool import Pool, term_name
 
 # What one site of one term takes, at the peak of building.
-_BYTES_PER_AXIS = 128
+_BYTES_PER_AXIS = 224
 
 
 def local_game(dims: Sequence[int], terms: Sequence[Sequence[tuple[Any, Any]]]) -> Game:

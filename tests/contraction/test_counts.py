@@ -44,12 +44,12 @@ def test_best_responses_come_in_turn():
 
 
 def test_the_largest_game_matches_the_binomial():
-    n = 50_000
+    n = 25_000
     payoff = qg.catalog.minority(n).payoffs([np.eye(2) / 2] * n)[0]
     assert_allclose(payoff, binom.cdf(n // 2 - 2, n - 1, 0.5), rtol=1e-11)
 
 
-@pytest.mark.parametrize("n", [50_001, 10**6, 10**12])
+@pytest.mark.parametrize("n", [25_001, 10**6, 10**12])
 def test_a_larger_one_is_refused(n):
-    with pytest.raises(qg.GameError, match="limit is 50,000"):
+    with pytest.raises(qg.GameError, match="limit is 25,000"):
         qg.catalog.volunteer(n)
