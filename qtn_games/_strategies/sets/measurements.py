@@ -4,13 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import qutip
+import scipy.sparse as sp
 
 from ..._support.arrays import Array
 from ..._support.limits import require_memory
 from ..._support.saved import require_size, saved
 from ..basis import diagonal_basis
+from ..derivatives import Projection
+from ..kernels.matrices import eigensystems, pack_mixtures, workspace
+from ..kernels.weights import TIE
 from .operations import hermitian_basis
 from .pinned import Pinned
+from .states import SINGULAR
 
 
 @saved("measurements", "share types answers")
@@ -20,6 +25,9 @@ class MeasurementSet(Pinned):
 
     The density matrix has the elements E[type][answer] / (types · share) along its diagonal. Each
     type is a block of its own, in which the pins make the elements sum to I.
+
+    With two answers no multipliers need to be sought. A block of a Hamiltonian is then K ⊕ −K, and
+    the contrast E[0] − E[1] of the response is a function of K.
     """
 
     share: int
@@ -57,6 +65,32 @@ class MeasurementSet(Pinned):
         ).reshape(self.answers, self.share**2, n, n)
         return products[1:].reshape(-1, n, n), products[0, 1:]
 
+    def gibbs(self, h: Array, temperature: Array, noise: Array) -> Array:
+        """With two answers the contrast is −tanh(K/T), and 0 where the answers are tied."""
+        if self.answers != 2:
+            return super().gibbs(h, temperature, noise)
+        levels, vectors = self._contrasts(h)
+        sizes = np.abs(levels)
+        tied = 2 * sizes <= np.maximum(noise[:, None, None], TIE * sizes.max(-1, keepdims=True))
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            contrasts = -np.tanh(levels / temperature[..., None, None])
+        return self._pack_contrasts(np.where(tied, 0.0, contrasts), vectors)
+
+    def project(self, z: Array, projection: Projection) -> Array:
+        """With two answers, clip the eigenvalues of the contrast."""
+        if self.answers != 2 or projection.smoothing:
+            return super().project(z, projection)
+        levels, vectors = self._contrasts(z)
+        return self._pack_contrasts(levels.clip(-1 / self.dim, 1 / self.dim) * self.dim, vectors)
+
+    def fluctuations(self, x: Array, rng: np.random.Generator) -> Array:
+        """Skip the work if every measurement is projective, as at most equilibria."""
+        seed = rng.integers(2**63)  # the same draws, whether or not it is skipped
+        projective = self.purities(x) >= 1 - SINGULAR / self.types
+        if projective.all():
+            return np.zeros_like(x)
+        return super().fluctuations(x, np.random.default_rng(seed)) * ~projective[..., None]
+
     def effects(self, x: Array) -> Array:
         """Return the coefficients of the elements, of shape (…, types, answers, share²).
 
@@ -90,9 +124,46 @@ class MeasurementSet(Pinned):
         """Return the mean over types of Σ Tr E² / share, which is 1 if all are projective."""
         return np.square(self.effects(x)).sum((-1, -2, -3)) / self.types
 
+    def populations(self, x: Array) -> Array:
+        """Read the diagonals block by block."""
+        return self._block_states(x).diagonal(0, 1, 2).real.ravel().clip(0, 1) / self.types
+
+    def qobj(self, packed: Array, is_state: bool) -> qutip.Qobj:
+        """Return a sparse matrix, whose size is linear in the types."""
+        blocks = self._expanded(packed) + packed[0] * np.eye(self.answers * self.share)
+        each = np.arange(self.types + 1)
+        matrix = sp.bsr_matrix((blocks / (self.dim if is_state else 1), each[:-1], each)).tocsr()
+        return qutip.Qobj(matrix, dims=[[self.dim]] * 2, isherm=True)
+
     def violation(self, state: Array) -> str | None:
         """Check that the blocks are complete POVMs."""
         return "its blocks are not one POVM for each type" if self.breaks_pins(state) else None
+
+    def _levels(self, h: Array) -> Array:
+        """With two answers the best multiplier is |K|, less its trace."""
+        if self.answers != 2:
+            return super()._levels(h)
+        sizes = np.sort(np.abs(self._contrasts(h, with_vectors=False)[0]))
+        return np.concatenate([np.zeros_like(sizes), 2 * sizes], -1) - sizes.mean(-1, keepdims=True)
+
+    def _contrasts(self, h: Array, with_vectors: bool = True) -> tuple[Array, Array]:
+        """Return the eigensystem of each type's K; the levels as (batch, players, types, share)."""
+        d, side = self.share, self.share * with_vectors
+        packed = np.sqrt(self.types) * h[..., 1:].reshape(1, -1, d * d)
+        levels = np.empty((*packed.shape[:2], d))
+        vectors = np.empty((*packed.shape[:2], side, side), complex)
+        eigensystems(packed, levels, vectors, workspace(d))
+        return (levels + packed[..., :1]).reshape(*h.shape[:2], self.types, d), vectors
+
+    def _pack_contrasts(self, contrasts: Array, vectors: Array) -> Array:
+        """Return the strategies whose E[0] − E[1] have these eigensystems."""
+        d, rows = self.share, contrasts.reshape(vectors.shape[:3])
+        packed = np.empty((*rows.shape[:2], d * d))
+        pack_mixtures(rows + 1, vectors, packed, workspace(d))  # it takes no negative weights
+        packed[..., 0] = rows.sum(-1)
+        x = np.ones((*contrasts.shape[:2], self.width))
+        x[..., 1:] = packed.reshape(*x.shape[:2], -1) / (d * np.sqrt(self.types))
+        return x
 
     @staticmethod
     def _check(share: int, types: int, answers: int) -> None:

@@ -62,7 +62,17 @@ class Pinned(StrategySet):
         return self._packed(logarithms(self._block_states(x), admixture), x.shape).real
 
     def derivative(self, y: Array, basis: Array | int, function: Map) -> Array:
-        """Return the free derivative, less what the multipliers' change takes back."""
+        """Return `block_derivatives` along the diagonal of one matrix for each row."""
+        parts, each = self.block_derivatives(y, function), np.arange(self.blocks)
+        result = np.zeros((len(y), self.blocks, parts.shape[-1], self.blocks, parts.shape[-1]))
+        result[:, each, :, each] = parts.swapaxes(0, 1)
+        return result.reshape(len(y), self.width - 1, self.width - 1)
+
+    def block_derivatives(self, y: Array, function: Map) -> Array:
+        """Return each block's free derivative, less what the multipliers' change takes back.
+
+        The axes are (rows of `y`, blocks, a block's coordinates, a block's coordinates).
+        """
         free, pins = self._directions
         scale = 1.0 if function.smoothing == EXPONENTIAL else float(self.blocks)
         packed = np.column_stack([np.zeros(len(y)), y])
@@ -73,9 +83,7 @@ class Pinned(StrategySet):
         held = held + np.eye(len(pins)) * 64 * EPS * np.trace(both, 0, 1, 2)[:, None, None]
         held += 1e-200 * np.eye(len(pins))
         parts = both[:, :f, :f] - both[:, :f, f:] @ np.linalg.solve(held, both[:, f:, :f])
-        result, each = np.zeros((len(y), self.blocks, f, self.blocks, f)), np.arange(self.blocks)
-        result[:, each, :, each] = scale * parts.reshape(len(y), -1, f, f).swapaxes(0, 1)
-        return result.reshape(len(y), self.width - 1, self.width - 1)
+        return scale * parts.reshape(len(y), self.blocks, f, f)
 
     def assess(self, x: Array, h: Array) -> Array:
         """Bound the regret by Tr(ρH) − λ_min(H + Λ), which holds for any Λ."""
