@@ -2,6 +2,7 @@ from . import catalog, extend, plot
 from ._errors import ConvergenceWarning, GameError
 from ._files.archive import load, save
 from ._files.nfg import read_nfg, write_nfg
+from ._game.bayesian import bayesian_game
 from ._game.builders import (
     anonymous_game,
     classical_game,
@@ -50,6 +51,7 @@ __all__ = [
     "Results",
     "Unitaries",
     "anonymous_game",
+    "bayesian_game",
     "catalog",
     "classical_game",
     "common_game",

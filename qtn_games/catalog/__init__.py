@@ -1,5 +1,6 @@
 """Ready-made games. Each is built from the public builders, so its source is an example too."""
 
+from ._bayesian import chsh, conflicting_interests, mermin
 from ._classical import (
     battle_of_the_sexes,
     matching_pennies,
@@ -15,10 +16,13 @@ from ._spins import heisenberg_chain, ising_chain, overlap_game
 
 __all__ = [
     "battle_of_the_sexes",
+    "chsh",
+    "conflicting_interests",
     "experiment_2",
     "heisenberg_chain",
     "ising_chain",
     "matching_pennies",
+    "mermin",
     "mini_experiment_1",
     "mini_experiment_2",
     "mini_experiment_3",

@@ -1,0 +1,155 @@
+"""Payoff tables over types and answers, played by measuring a shared state."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._strategies.basis import diagonal_coefficients
+from ..._strategies.layout import Layout
+from ..._strategies.sets.measurements import MeasurementSet
+from ..._strategies.subspace import Subspace
+from ..._support.arrays import Array, chunks
+from ..._support.limits import require_memory
+from ..._support.saved import require, require_indices, require_numbers, saved
+from ..interface import Contraction
+
+
+@saved("bayesian", "state prior values which offsets")
+class Bayesian(Contraction):
+    """Payoffs ``Σ prior[x] values[which[i], x, a] Tr(σ E[x_0][a_0] ⊗ …) + offsets[i]``.
+
+    `state` holds σ's expectations in the Hermitian basis, with one axis for each player.
+
+    A strategy is read as a matrix. Its first row stands for the identity, and the others for the
+    contrasts between one type's elements, with a column for each basis operator of the share. The
+    tables are contracted with the rows and the state with the columns, so a Hamiltonian costs about
+    one table's size for each such operator.
+    """
+
+    _any_sets = True
+
+    def __init__(
+        self,
+        layout: Layout,
+        state: Array,
+        prior: Array,
+        values: Array,
+        which: Array,
+        offsets: Array,
+    ) -> None:
+        super().__init__(layout)
+        self.state, self.prior, self.values = state, prior, values
+        self.which, self.offsets = which, offsets
+        self._tables = [_by_contrasts(table, prior) for table in values]
+        rows = self._tables[0].shape
+        self._shapes = list(zip(rows, state.shape, strict=True))
+        self._largest = math.prod(map(max, self._shapes))
+        require_memory(
+            24 * self._largest + 8 * len(layout) * (state.size + math.prod(rows)),
+            "This Bayesian game",
+            "Use fewer players, types or answers, or smaller shares.",
+        )
+        # Contracting first where that shrinks the state keeps the intermediate results small.
+        order = sorted(range(len(layout)), key=lambda j: rows[j] / state.shape[j])
+        self._others = [[j for j in order if j != i] for i in range(len(layout))]
+        self._arranged = [self._arrange([i], others) for i, others in enumerate(self._others)]
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Contract for one player after another."""
+        return np.concatenate([self.hamiltonian(x, i) for i in range(len(self.layout))], axis=1)
+
+    def hamiltonian(self, x: Array, player: int) -> Array:
+        """Weight the states to which the others' answers steer this player's share."""
+        table, state = self._arranged[player]
+        h = np.empty((len(x), self.layout._widths[player]))
+        for part in chunks(len(x), self._largest):
+            field = table @ self._steered(state, x[part], self._others[player])
+            field = field.reshape(len(field), -1)
+            h[part, 0], h[part, 1:] = -field[:, 0], -field[:, self.state.shape[player] :]
+        return h
+
+    def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
+        """Leave two players' axes open. For two players it is a constant."""
+        n, block = len(self.layout), self.layout.block
+
+        def jacobian(x: Array) -> Array:
+            result = np.zeros((self.layout.size, self.layout.size))
+            for i, j in itertools.permutations(range(n), 2):
+                others = [k for k in self._others[i] if k != j]
+                table, state = self._arrange([i, j], others)
+                field = table @ self._steered(state, x, others)[0]
+                result[block(i), block(j)] = -self._in_coordinates(field, [i, j])
+            return space.restrict(space.restrict(result).T).T
+
+        if not self.pairwise:
+            return jacobian
+        matrix = jacobian(self.layout.maximally_mixed())
+        return lambda x: matrix
+
+    def tensor(self, player: int) -> Array:
+        """Return the outer product of the table and the state."""
+        table = self._tables[self.which[player]]
+        what = f"Player {player}'s reward as one tensor"
+        require_memory(32 * table.size * self.state.size, what, "Use game.payoffs.")
+        return self._in_coordinates(np.outer(table, self.state), range(len(self.layout)))
+
+    def describe(self) -> str:
+        """Name the structure in a few words."""
+        return f"Bayesian tables on a shared state, {len(self.values)} stored"
+
+    def _arrange(self, kept: list[int], others: list[int]) -> tuple[Array, Array]:
+        """Return the first kept player's table as (kept, others), and the state the other way."""
+        table = self._tables[self.which[kept[0]]].transpose(kept + others)
+        rows = math.prod(table.shape[: len(kept)])
+        return table.reshape(rows, -1), self.state.transpose(others + kept).ravel()
+
+    def _steered(self, state: Array, x: Array, others: list[int]) -> Array:
+        """Return what is left of the state for each row of the others, as (batch, rows, rest)."""
+        result = state[None, None]
+        for j in others:
+            own, (rows, columns) = x[:, self.layout.block(j)], self._shapes[j]
+            matrix = np.zeros((len(x), rows * columns))
+            matrix[:, 0], matrix[:, columns:] = own[:, 0], own[:, 1:]
+            result = result.reshape(*result.shape[:2], columns, -1)
+            result = matrix.reshape(len(x), 1, rows, columns) @ result
+            result = result.reshape(len(x), -1, result.shape[-1])
+        return result
+
+    def _in_coordinates(self, matrix: Array, players: Sequence[int]) -> Array:
+        """Turn (the players' rows, their columns) into one axis of coordinates for each."""
+        rows, columns = zip(*(self._shapes[j] for j in players), strict=True)
+        tensor = matrix.reshape(*rows, *columns)
+        for done, (height, width) in enumerate(zip(rows, columns, strict=True)):
+            tensor = np.moveaxis(tensor, (0, len(rows) - done), (-2, -1))
+            tensor = tensor.reshape(*tensor.shape[:-2], height * width)
+            tensor = np.concatenate([tensor[..., :1], tensor[..., width:]], -1)
+        return tensor
+
+    @staticmethod
+    def _check(
+        layout: Layout, state: Array, prior: Array, values: Array, which: Array, offsets: Array
+    ) -> None:
+        sets: list[Any] = [layout._set(i) for i in range(len(layout))]
+        require([type(kind) is MeasurementSet for kind in sets])
+        types, answers = [kind.types for kind in sets], [kind.answers for kind in sets]
+        require_numbers(state, *(kind.share**2 for kind in sets))
+        require_numbers(prior, *types)
+        require_numbers(values, len(values), *types, *answers)
+        require_indices(which, 0, len(values), len(sets))
+        require_numbers(offsets, len(sets))
+
+
+def _by_contrasts(table: Array, prior: Array) -> Array:
+    """Return the weighted table with one axis for each player: the rows of that player's matrix."""
+    n = prior.ndim
+    for _ in range(n):  # before the prior, so that what no answer changes cancels exactly
+        table = diagonal_coefficients(np.moveaxis(table, n, -1))
+    table = table * prior.reshape(*prior.shape, *[1] * n)
+    for done, types in enumerate(prior.shape):
+        table = np.moveaxis(table, (0, n - done), (-2, -1))
+        contrasts = table[..., 1:].reshape(*table.shape[:-2], -1) * math.sqrt(types)
+        table = np.concatenate([table[..., 0].sum(-1, keepdims=True), contrasts], -1)
+    return table
