@@ -8,24 +8,38 @@ from typing import Any
 import numpy as np
 import qutip
 
-from .._contraction.structures.ewl import EWL, UNITARY_BASIS
+from .._contraction.structures.ewl import EWL, NoisyEWL
 from .._errors import GameError
 from .._strategies.layout import Layout
-from .._strategies.sets.operations import PAULI
+from .._strategies.sets.operations import PAULI, UnitarySet
 from .._support.arguments import real_number
 from .game import Game, require_game
 from .inputs import TOLERANCE, as_list, as_payoffs
+from .noise import as_noise
+from .operations import pack_operation
 from .povms import as_unitary
+from .shared import require_referee
 from .states import as_profile
+from .strategy_sets import Unitaries, action_names_of, layout_of
+
+_SU2 = UnitarySet()
 
 
-def ewl_game(game: Game, entanglement: float = math.pi / 2, generator: str = "y") -> Game:
+def ewl_game(
+    game: Game,
+    entanglement: float = math.pi / 2,
+    generator: str = "y",
+    *,
+    strategies: Any = Unitaries(),  # noqa: B008 (it is immutable)
+    noise: Any = None,
+    noise_after: Any = None,
+) -> Game:
     """Quantise a two-action game by the Eisert–Wilkens–Lewenstein protocol.
 
     The referee measures ``J†(U_0 ⊗ U_1 ⊗ …)J|0…0⟩`` in the computational basis and pays as in
-    `game`, where ``J = cos(γ/2) I + i sin(γ/2) S^⊗N``. Writing ``U = q_0 I + i(q_1 X + q_2 Y +
-    q_3 Z)``, any mixture of unitaries is the 4×4 density matrix ``E[q qᵀ]``. So an equilibrium of
-    the new game is one over all mixed SU(2) strategies.
+    `game`, where ``J = cos(γ/2) I + i sin(γ/2) S^⊗N``. This is `shared_state_game` with the state
+    ``J|0…0⟩`` and the readout ``J†``. By default an equilibrium of the new game is one over all
+    mixed SU(2) strategies.
 
     Parameters
     ----------
@@ -34,24 +48,34 @@ def ewl_game(game: Game, entanglement: float = math.pi / 2, generator: str = "y"
     entanglement : float
         γ, from 0 (classical play) to π/2 (maximal).
     generator : {"x", "y", "z"}
-        The Pauli matrix S.
+        The Pauli matrix S. With "x" the unitary iX plays action 1, and with "y" it is iY.
+    strategies : Unitaries, Channels or Choices, or a list with one per player
+        What a player may do to their qubit.
+    noise, noise_after : operation, or a list with one or None per player, optional
+        What happens to each qubit between J and its player, and between its player and J†.
 
     Returns
     -------
     Game
-        With dimension 4 for each player, in the basis (I, iX, iY, iZ). It keeps the structure of
-        `game`, and costs ten of its contractions.
+        Its methods take one operation per player. It keeps the structure of `game`, and costs ten
+        of its contractions. By default a strategy has dimension 4, in the basis (I, iX, iY, iZ).
 
     See Also
     --------
-    ewl_strategy, ewl_unitaries
+    shared_state_game, ewl_strategy, ewl_unitaries
+
+    Examples
+    --------
+    >>> game = qg.ewl_game(qg.catalog.prisoners_dilemma(), strategies=qg.Unitaries("yz"))
+    >>> game.payoffs([1j * qutip.sigmaz()] * 2).round(9)
+    array([3., 3.])
     """
     for i, d in enumerate(require_game(game).dims):
         if d != 2:
             raise GameError(
                 f"ewl_game needs two actions for every player, but player {i} has dimension {d}."
             )
-    if not game._contraction.diagonal:
+    if not require_referee(game, "ewl_game")._contraction.diagonal:
         raise GameError(
             "ewl_game needs a classical two-action game, but these rewards are not diagonal in "
             "the computational basis. Build it with classical_game, or measure |0⟩ and |1⟩."
@@ -65,8 +89,14 @@ def ewl_game(game: Game, entanglement: float = math.pi / 2, generator: str = "y"
         )
     if not isinstance(generator, str) or generator.lower() not in PAULI:
         raise GameError(f"generator must be 'x', 'y' or 'z', not {generator!r}.")
-    structure = EWL([4] * game.n_players, game._contraction, angle, generator.lower())
-    return Game(structure, player_names=game.player_names, title=game.title and f"EWL {game.title}")
+    layout, channels = layout_of(strategies, game.dims), as_noise(noise, noise_after, game.dims)
+    protocol = layout, game._contraction, angle, generator.lower()
+    return Game(
+        NoisyEWL(*protocol, *channels) if channels.channels else EWL(*protocol),
+        player_names=game.player_names,
+        action_names=action_names_of(layout),
+        title=game.title and f"EWL {game.title}",
+    )
 
 
 def ewl_strategy(unitaries: Any, probabilities: Sequence[float] | None = None) -> qutip.Qobj:
@@ -83,7 +113,8 @@ def ewl_strategy(unitaries: Any, probabilities: Sequence[float] | None = None) -
     Returns
     -------
     Qobj
-        The density matrix ``E[q qᵀ]``.
+        The density matrix ``E[q qᵀ]`` of ``U = q_0 I + i(q_1 X + q_2 Y + q_3 Z)``. A player with
+        another set reads it as the same mixture, and refuses it if the set lacks that.
 
     Examples
     --------
@@ -107,9 +138,9 @@ def ewl_strategy(unitaries: Any, probabilities: Sequence[float] | None = None) -
         u = as_unitary(item, f"Unitary {k}")
         if u.shape != (2, 2):
             raise GameError(f"Unitary {k} has shape {u.shape}. It must act on one qubit.")
-        q = np.einsum("kab,ab->k", UNITARY_BASIS.conj(), u) / 2  # real, up to the global phase
+        q = np.einsum("kab,ab->k", _SU2.generators.conj(), u) / 2  # real, up to the global phase
         state += weight * np.outer(q, q.conj()).real
-    return qutip.Qobj(state / state.trace())
+    return _SU2.labelled(qutip.Qobj(state / state.trace()))
 
 
 def ewl_unitaries(strategy: Any) -> list[tuple[float, qutip.Qobj]]:
@@ -120,21 +151,29 @@ def ewl_unitaries(strategy: Any) -> list[tuple[float, qutip.Qobj]]:
     Parameters
     ----------
     strategy : Qobj or array_like
-        A ket or density matrix of dimension 4.
+        One of ``result.strategies`` or ``result.operations`` under any set of operations on a
+        qubit, or a ket or density matrix of dimension 4 in the basis (I, iX, iY, iZ).
 
     Returns
     -------
     list of (float, Qobj)
         Up to four probabilities with their SU(2) matrices, the likeliest first.
+
+    Raises
+    ------
+    GameError
+        If it is a channel that is not unital, and so no mixture of unitaries.
     """
-    layout = Layout([4])
-    state = layout.states(as_profile([strategy], layout)[0])[0].real
+    packed = pack_operation(strategy, _SU2, "The strategy", "the reach of ewl_unitaries")
+    if packed is None:
+        packed = as_profile([strategy], Layout._of([_SU2]))[0]
+    state = _SU2.states(packed).real
     weights, vectors = np.linalg.eigh(np.where(np.abs(state) > 1e-15, state, 0))
     kept = [k for k in np.argsort(-weights, kind="stable") if weights[k] > 1e-13]
     mixture = []
     for k in kept:
         q = vectors[:, k] * np.sign(vectors[np.abs(vectors[:, k]).argmax(), k])
-        unitary = qutip.Qobj(np.tensordot(q, UNITARY_BASIS, 1))
+        unitary = qutip.Qobj(np.tensordot(q, _SU2.generators, 1))
         mixture.append((float(weights[k] / weights[kept].sum()), unitary))
     return mixture
 

@@ -19,7 +19,7 @@ from .._strategies.sets.measurements import MeasurementSet
 from .._strategies.sets.operations import Operations, UnitarySet, hermitian_basis, transfer_of
 from .._support.arrays import Array
 from .densities import pack_densities, within
-from .inputs import as_array, as_list, brief, require_finite, tolerance_of
+from .inputs import TOLERANCE, as_array, as_list, brief, require_finite, tolerance_of
 from .povms import effects_of
 
 
@@ -122,9 +122,13 @@ def as_transfer(value: Any, name: str, share: int | None = None) -> tuple[Array,
     transfer, tolerance = (_from_superoperator if is_super else _from_kraus)(value, name)
     d = round(len(transfer) ** 0.5)
     if share not in (None, d):
-        raise GameError(f"{name} acts on dimension {d}, but the share has dimension {share}.")
+        raise _other_share(name, d, share)
     transfer[0] = np.eye(1, d * d)  # it preserves the trace, up to rounding
     return transfer, tolerance
+
+
+def _other_share(name: str, d: int, share: int | None) -> GameError:
+    return GameError(f"{name} acts on dimension {d}, but the share has dimension {share}.")
 
 
 def _from_kraus(value: Any, name: str) -> tuple[Array, float]:
@@ -178,7 +182,9 @@ def _from_superoperator(value: qutip.Qobj, name: str) -> tuple[Array, float]:
     return transfer, tolerance
 
 
-def pack_operation(value: Any, kind: StrategySet, name: str) -> Array | None:
+def pack_operation(
+    value: Any, kind: StrategySet, name: str, where: str = "that player's set"
+) -> Array | None:
     """Return the coordinates of an operation or of measurements; None if `value` is a state."""
     if isinstance(kind, MeasurementSet):
         return None if shape_of(value)[2:] == () else _pack_measurements(value, kind, name)
@@ -190,17 +196,21 @@ def pack_operation(value: Any, kind: StrategySet, name: str) -> Array | None:
             known = f"Its choices are {brief(names)}." if names else "Its set names none."
             raise GameError(f"{name} is the name {value!r}, which that player lacks. {known}")
         return kind.pack_kets(np.eye(kind.dim)[names.index(value)])
-    if _is_state(value, kind):
-        full = UnitarySet()
-        if not isinstance(kind, UnitarySet) or kind == full or shape_of(value)[0] != full.dim:
+    origin = getattr(value, "_strategy_set", None)
+    if origin is not None or _is_state(value, kind):
+        if origin is None and isinstance(kind, UnitarySet) and shape_of(value)[:1] == (4,):
+            origin = UnitarySet()
+        if origin is None or origin == kind:
             return None
-        transfer, tolerance = full.transfer(pack_densities([(value, name)], full)[0]), 1e-8
+        if origin.share != kind.share:
+            raise _other_share(name, origin.share, kind.share)
+        transfer, tolerance = origin.transfer(pack_densities([(value, name)], origin)[0]), TOLERANCE
     else:
         transfer, tolerance = as_transfer(value, name, kind.share)
     packed = kind.pack_transfer(transfer, tolerance)
     if packed is None:
         raise GameError(
-            f"{name} is outside that player's set, {kind.describe()}: {kind.exclusion(transfer)}."
+            f"{name} is outside {where}, {kind.describe()}: {kind.exclusion(transfer)}."
         )
     return within(packed[None], kind)[0]
 

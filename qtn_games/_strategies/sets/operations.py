@@ -71,6 +71,16 @@ class Operations(StrategySet):
         matrix = stacked @ self.transfer(x) @ stacked.conj().T / d
         return qutip.Qobj(matrix, dims=[[[d], [d]]] * 2, superrep="super")
 
+    def labelled(self, strategy: qutip.Qobj) -> qutip.Qobj:
+        """Note this set on one of its strategies: in other sets the matrix means another."""
+        strategy._strategy_set = self
+        return strategy
+
+    def qobj(self, packed: Array, is_state: bool) -> qutip.Qobj:
+        """Return one operator in QuTiP, or one strategy with a note of its set."""
+        matrix = super().qobj(packed, is_state)
+        return self.labelled(matrix) if is_state else matrix
+
     def _nearest(self, transfer: Array) -> Array:
         rows = self.transfers.reshape(self.width, -1)
         x = np.ones(self.width)
@@ -80,7 +90,7 @@ class Operations(StrategySet):
 
 @saved("channels", "share unital")
 @dataclass(frozen=True)
-class ChannelSet(Pinned, Operations):
+class ChannelSet(Operations, Pinned):
     """Every channel, or every unital one, as its Choi matrix over `share`, input first.
 
     The coordinates are the entries of the transfer matrix that are not fixed.
@@ -147,7 +157,7 @@ class ChannelSet(Pinned, Operations):
 
 @saved("unitaries", "axes")
 @dataclass(frozen=True)
-class UnitarySet(RealStates, Operations):
+class UnitarySet(Operations, RealStates):
     """Mixtures of the qubit unitaries q_0 I + i Σ q_k σ_k over `axes`, each as E[q qᵀ]."""
 
     dim: int = field(init=False)
@@ -187,7 +197,7 @@ class UnitarySet(RealStates, Operations):
 
 @saved("choices", "options names")
 @dataclass(frozen=True, eq=False)
-class ChoiceSet(Distributions, Operations):
+class ChoiceSet(Operations, Distributions):
     """Mixtures of the channels with the transfer matrices `options`."""
 
     dim: int = field(init=False)

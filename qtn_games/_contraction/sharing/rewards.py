@@ -1,0 +1,64 @@
+"""A referee's rewards as real tensors in the Hermitian basis."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._strategies.basis import coefficients, joint_coefficients, joint_matrix
+from ..._strategies.layout import Layout
+from ..._strategies.sets.base import StrategySet
+from ..._support.arrays import EPS, Array
+from ..interface import Contraction
+from ..structures.composite import Mixed
+from ..structures.dense import centred_coefficients
+from ..structures.network import Network
+from ..structures.sparse import Sparse
+
+
+def hermitian_rows(kind: StrategySet) -> Array | None:
+    """Return the matrix from a referee's coordinates to the Hermitian basis, if they differ."""
+    if not kind.separate_levels:
+        return None
+    return coefficients(kind.operators(np.eye(kind.width))).real[:, : kind.dim]
+
+
+def distinct_rewards(referee: Contraction, readout: Array | None) -> tuple[list[Array], Array]:
+    """Return the rewards before the readout, on the leading coordinates that any of them reads."""
+    layout, number, rewards = referee.layout, dict[bytes, int](), list[Array]()
+    which = np.empty(len(layout), np.int64)
+    for i in range(len(layout)):
+        reward = _tensor(referee, i)
+        which[i] = number.setdefault(reward.tobytes(), len(number))
+        if which[i] < len(rewards):
+            continue
+        for j in range(len(layout)):
+            if (rows := hermitian_rows(layout._set(j))) is not None:
+                reward = np.moveaxis(np.tensordot(reward, rows, (j, 0)), -1, j)
+        rewards.append(reward if readout is None else _pulled_back(reward, readout, layout))
+    used = np.any([reward != 0 for reward in rewards], axis=0)
+    used.flat[0] = True
+    leading = tuple(slice(axis.max() + 1) for axis in np.nonzero(used))
+    return [np.ascontiguousarray(reward[leading]) for reward in rewards], which
+
+
+def _tensor(referee: Contraction, player: int) -> Array:
+    """Return the reward less its offset, from its matrix where probing it would take long."""
+    if isinstance(referee, Mixed):
+        return _tensor(referee.parts[referee.which[player]], player)
+    if not isinstance(referee, Network | Sparse):
+        return referee.tensor(player)
+    matrix, dims = referee.operator(player), referee.layout.dims
+    matrix = matrix.toarray() if sp.issparse(matrix) else matrix
+    values, constants = centred_coefficients(matrix[None], dims.tolist())
+    values[0, 0] = constants[0] - referee.offsets[player]
+    return values.reshape(dims**2)
+
+
+def _pulled_back(reward: Array, readout: Array, layout: Layout) -> Array:
+    """Return U† R U. The constant part of R stays out of the products, which it would round."""
+    dims, varying = layout.dims.tolist(), reward.copy()
+    varying.flat[0] = 0
+    matrix = readout.conj().T @ joint_matrix(varying, dims) @ readout
+    result = joint_coefficients(matrix[None], dims)[0].real.copy()
+    result[np.abs(result) <= 4 * EPS * np.abs(varying).max()] = 0
+    result.flat[0] = reward.flat[0]
+    return result
