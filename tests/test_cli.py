@@ -2,7 +2,9 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import qutip
 from numpy.testing import assert_allclose
 
 import qtn_games as qg
@@ -104,3 +106,43 @@ def test_help_imports_nothing_slow():
     command = [sys.executable, "-X", "importtime", "-m", "qtn_games", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "solve" in done.stdout and "numpy" not in done.stderr
+
+
+def printed_for(game, capsys):
+    """Return the JSON of a game's result, having checked that its summary is short."""
+    qg.save(game, "game.npz")
+    assert main(["solve", "game.npz"]) == 0 and len(capsys.readouterr().out) < 2000
+    assert main(["solve", "game.npz", "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def matrix_of(parts):
+    return np.array(parts["real"]) + 1j * np.array(parts["imag"])
+
+
+@pytest.mark.parametrize("strategies", [qg.Channels(), qg.Unitaries("yz"), qg.Choices([np.eye(2)])])
+def test_operations_as_json(strategies, capsys):
+    game = qg.shared_state_game(qutip.rand_ket([2, 2], seed=0), qg.load("pennies.npz"), strategies)
+    printed = printed_for(game, capsys)
+    dims = [[[2], [2]]] * 2
+    operations = [qutip.Qobj(matrix_of(parts), dims=dims) for parts in printed["operations"]]
+    assert_allclose(game.payoffs(operations), printed["payoffs"], atol=1e-12)
+    assert printed["strategy_sets"] == list(game.strategy_sets)
+
+
+def test_measurements_as_json(capsys):
+    table = np.random.default_rng(0).random((200, 2, 2, 2))
+    game = qg.bayesian_game(qutip.bell_state("00"), [table, table])
+    printed = printed_for(game, capsys)
+    povms = [[list(map(matrix_of, povm)) for povm in own] for own in printed["measurements"]]
+    assert_allclose(game.payoffs(povms), printed["payoffs"])
+    assert printed["strategies"][0] is None and matrix_of(printed["strategies"][1]).shape == (8, 8)
+
+
+def test_many_actions_as_json(capsys):
+    table = np.random.default_rng(0).random((3, 6000))
+    printed = printed_for(qg.classical_game([table, table]), capsys)
+    first, second = printed["probabilities"]
+    assert_allclose(first @ table @ second, printed["payoffs"][0])
+    assert printed["strategies"][1] is None
+    assert_allclose(matrix_of(printed["strategies"][0]), np.diag(first))

@@ -19,7 +19,13 @@ from .._errors import ConvergenceWarning, GameError
 from .._files.disk import as_path, reading, replacing, writable
 from .._game.game import Game
 from .._solve.result import Result
+from .._strategies.sets.distributions import Distributions
+from .._strategies.sets.measurements import MeasurementSet
+from .._support.arrays import Array
 from .._support.display import printable
+
+# As a full matrix, a diagonal of this length is already megabytes of zeros.
+_LARGEST_DIAGONAL = 500
 
 
 def list_catalog() -> None:
@@ -124,18 +130,38 @@ def _parameters(build: Any) -> list[str]:
 
 
 def _as_json(result: Result) -> dict[str, Any]:
-    names = (
-        "converged status nash_gap iterations method is_pure is_strict player_names action_names"
-    )
-    states = result._layout.states(result._profile)
-    return {name: getattr(result, name) for name in names.split()} | {
+    names = "converged status nash_gap iterations method is_pure is_strict"
+    names += " player_names action_names strategy_sets"
+    fields = {name: getattr(result, name) for name in names.split()} | {
         "payoffs": result.payoffs.tolist(),
         "regrets": result.regrets.tolist(),
         "tolerances": [None if math.isnan(t) else t for t in result.tolerances.tolist()],
         "probabilities": [p.tolist() for p in result.probabilities],
-        "strategies": [{"real": rho.real.tolist(), "imag": rho.imag.tolist()} for rho in states],
+        "strategies": _strategies(result),
         "stats": result.stats,
     }
+    if hasattr(result, "operations"):
+        fields["operations"] = [_parts(channel.full()) for channel in result.operations]
+    if hasattr(result, "measurements"):
+        fields["measurements"] = [
+            [[_parts(element.full()) for element in povm] for povm in own]
+            for own in result.measurements
+        ]
+    return fields
+
+
+def _strategies(result: Result) -> list[dict[str, Any] | None]:
+    """Return the density matrices, but none that is large and whose entries are given elsewhere."""
+    listed: list[dict[str, Any] | None] = [None] * len(result.payoffs)
+    for kind, players, columns in result._layout._parts:
+        if kind.dim <= _LARGEST_DIAGONAL or not isinstance(kind, Distributions | MeasurementSet):
+            for i, rho in zip(players.tolist(), kind.states(result._profile[columns]), strict=True):
+                listed[i] = _parts(rho)
+    return listed
+
+
+def _parts(matrix: Array) -> dict[str, Any]:
+    return {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
 
 
 def _plot(result: Result, path: str) -> None:
