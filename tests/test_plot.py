@@ -93,3 +93,80 @@ def test_sweep_leaves_a_gap_for_a_failed_point():
 def test_refused(call, message):
     with pytest.raises(qg.GameError, match=message):
         call(qg.solve(qg.classical_game(np.zeros((2, 3, 3)))))
+
+
+def tips(ax):
+    """The Bloch vectors at which the arrows end."""
+    ends = [np.array(line.get_data_3d())[:, 1] for line in ax.lines if line.get_markevery()]
+    return np.array([[-b, a, c] for a, b, c in ends])
+
+
+def bloch_vector(operator):
+    return [(operator * pauli()).tr().real for pauli in (qutip.sigmax, qutip.sigmay, qutip.sigmaz)]
+
+
+def entries(ax, shape):
+    """The matrix that squares stand for, up to a positive factor."""
+    matrix, (drawn,) = np.zeros(shape, complex), ax.collections
+    for path, phase in zip(drawn.get_paths(), drawn.get_array(), strict=True):
+        column, row = path.vertices[:4].mean(0).round().astype(int)
+        matrix[row, column] = np.ptp(path.vertices[:, 0]) ** 2 * np.exp(1j * phase)
+    return matrix / np.abs(matrix).max()
+
+
+def test_a_qubit_channel_moves_the_axes():
+    channel = qutip.rand_super_bcsz(2, seed=0)
+    poles = [(qutip.qeye(2) + pauli()) / 2 for pauli in (qutip.sigmax, qutip.sigmay, qutip.sigmaz)]
+    want = [bloch_vector(channel(pole)) for pole in poles]
+    for source, player in (channel, 0), (qutip.to_kraus(channel), 0), ([channel] * 2, 1):
+        assert_allclose(tips(qg.plot.operation(source, player)), want, atol=1e-9)
+    game = qg.shared_state_game(qutip.bell_state("00"), GAME, qg.Choices([channel]))
+    ax = qg.plot.operation(qg.solve(game), 0)
+    assert_allclose(tips(ax), want, atol=1e-9)
+    assert legend_of(ax)[0] == "image of +x" and ax.get_title() == NAMES[0]
+
+
+def test_a_larger_channel_is_its_choi_matrix():
+    channel = qutip.rand_super_bcsz(3, seed=0)
+    want = qutip.to_choi(channel).full()
+    assert_allclose(entries(qg.plot.operation(channel), (9, 9)), want / abs(want).max(), atol=1e-9)
+
+
+def test_measurements():
+    result = qg.solve(qg.catalog.chsh())
+    want = [bloch_vector((yes - no) / 2) for yes, no in result.measurements[1]]
+    for source in result, result.measurements:
+        assert_allclose(tips(qg.plot.operation(source, 1)), want, atol=1e-9)
+    fixed = [[qutip.qzero(2), qutip.qeye(2)], [qutip.qeye(2) / 2] * 2]
+    assert legend_of(qg.plot.operation(fixed))[:2] == [
+        "type 0: answers 1",
+        "type 1: answers at random",
+    ]
+    povms = [qg.random_povm(3, 4, seed=t) for t in range(2)]
+    want = np.block([[element.full() for element in povm] for povm in povms])
+    assert_allclose(entries(qg.plot.operation(povms), (6, 12)), want / abs(want).max(), atol=1e-9)
+
+
+def test_an_operation_is_no_state_of_the_share():
+    flips = qg.Choices([qutip.qeye(2), qutip.sigmax()])
+    games = [qg.shared_state_game(qutip.bell_state("00"), GAME, s) for s in (flips, qg.Channels())]
+    for result in map(qg.solve, [*games, qg.catalog.chsh()]):
+        for call in qg.plot.bloch, lambda result: qg.plot.profile(result, qutip.sigmaz()):
+            with pytest.raises(qg.GameError, match=r"plot\.operation"):
+                call(result)
+        want = result.strategies[1].full()
+        assert_allclose(
+            entries(qg.plot.matrix(result, 1), want.shape), want / abs(want).max(), atol=1e-5
+        )
+    with pytest.raises(qg.GameError, match=r"plot\.bloch"):
+        qg.plot.operation(qg.solve(GAME))
+    with pytest.raises(qg.GameError, match="no players"):
+        qg.plot.operation([qutip.qeye(2), qutip.sigmax()], 1)
+
+
+def test_many_actions_need_no_dense_matrix(monkeypatch):
+    table = np.random.default_rng(0).random((2, 6000))
+    result = qg.solve(qg.classical_game([table, table]))
+    monkeypatch.setenv("QTN_GAMES_MAX_GIB", "0.01")
+    assert len(qg.plot.matrix(result, 1).collections[0].get_paths()) == 1
+    assert legend_of(qg.plot.bloch(result, players=0)) == ["player 0"]

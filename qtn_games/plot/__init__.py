@@ -1,7 +1,8 @@
 """Pictures of results. Each takes Matplotlib axes or makes its own, and returns them."""
 
 from ._curves import convergence, logit_path
+from ._operations import operation
 from ._states import bloch, matrix, profile
 from ._sweeps import sweep
 
-__all__ = ["bloch", "convergence", "logit_path", "matrix", "profile", "sweep"]
+__all__ = ["bloch", "convergence", "logit_path", "matrix", "operation", "profile", "sweep"]

@@ -5,14 +5,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import qutip
 from matplotlib.axes import Axes
 
 from .._errors import GameError
 from .._game.inputs import as_array, as_hermitian
-from .._game.states import read_profile
+from .._game.operations import Superoperators, shape_of
+from .._game.states import Strategies, read_profile
 from .._solve.result import Result
+from .._strategies.basis import coefficients
+from .._strategies.layout import Layout
+from .._strategies.sets.measurements import MeasurementSet
+from .._strategies.sets.operations import Operations
 from .._support.arrays import Array
+from ._canvases import XYZ, legend_below, on_sphere, sphere, squares
 from ._common import (
     VERBATIM,
     axes,
@@ -23,9 +28,6 @@ from ._common import (
     short,
     whole_ticks,
 )
-
-# A qubit's packed coordinates are (1, z, x, y).
-_XYZ = np.array([2, 3, 1])
 
 
 def bloch(
@@ -47,49 +49,46 @@ def bloch(
     -------
     Axes3D
     """
-    layout, x = read_profile(source)
+    layout, x = _profile_of(source)
     chosen = chosen_players(players, len(layout))
     for i in chosen:
+        if isinstance(layout._set(i), Operations | MeasurementSet):
+            raise GameError(
+                f"Player {i} picks from {layout._set(i).describe()}, and such a strategy is no "
+                "Bloch vector. Use plot.operation, or plot.matrix."
+            )
         if layout.dims[i] != 2:
             raise GameError(
                 f"Player {i} has dimension {layout.dims[i]}, and a Bloch sphere shows qubits. "
                 "Choose others with players=, or use plot.matrix."
             )
-    if ax is not None and ax.name != "3d":
-        raise GameError('A Bloch sphere needs axes made with projection="3d".')
-    ax = axes(ax, (4.2, 4.4), projection="3d")
-    title = ax.get_title()  # rendering wipes it
-    sphere = qutip.Bloch(fig=ax.figure, axes=ax)
-    sphere.font_size, sphere.frame_alpha, sphere.sphere_alpha = 12, 0.12, 0.08
-    sphere.render()
-    for line in ax.lines:
-        line.set_label(None)  # or QuTiP's X, Y and Z would be in the legend
-    ax.set_title(title)
-    path = source.history._profiles if isinstance(source, Result) else x[:0]
-    if len(path) and not source._layout._plain:
-        path = layout.pack_states(source._layout.states(path))
+    ax = sphere(ax)
+    profiles = np.concatenate([source.history._profiles, x]) if isinstance(source, Result) else x
     for n, i in enumerate(chosen):
-        columns = layout.starts[i] + _XYZ
+        states = layout._set(i).states(profiles[:, layout.block(i)])
+        vectors = 2 * coefficients(states).real[:, XYZ]
+        path, end = vectors[:-1], vectors[-1:]
         style: dict[str, Any] = {"color": f"C{n}", "zorder": 10}
         if len(path):
-            ax.plot(*_drawn(path[:, columns]), label=player_name(source, i), **style)
-            ax.plot(*_drawn(path[:1, columns]), "o", markerfacecolor="white", **style)
+            ax.plot(*on_sphere(path), label=player_name(source, i), **style)
+            ax.plot(*on_sphere(path[:1]), "o", markerfacecolor="white", **style)
         else:
-            arrow = np.array([np.zeros(3), x[0, columns]])
-            ax.plot(*_drawn(arrow), label=player_name(source, i), **style)
+            arrow = np.array([np.zeros(3), end[0]])
+            ax.plot(*on_sphere(arrow), label=player_name(source, i), **style)
         # Smaller each time, so that players who end in one place all show.
-        ax.plot(*_drawn(x[:, columns]), "*", markersize=max(17 - 6 * n, 8), **style)
+        ax.plot(*on_sphere(end), "*", markersize=max(17 - 6 * n, 8), **style)
     if len(path):
         ax.plot([], [], [], "o", color="0.3", markerfacecolor="white", label="start")
         ax.plot([], [], [], "*", color="0.3", markersize=9, label="end")
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "columnspacing": 1}
     longest = max(len(player_name(source, i)) for i in chosen)
-    legend(ax, ncols=4 if longest < 10 else 2, frameon=False, handlelength=1.4, **place)
+    legend_below(ax, 4 if longest < 10 else 2)
     return ax
 
 
 def matrix(source: Any, player: int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw one density matrix: each entry is a square, its area the size and its colour the phase.
+
+    A classical player's is diagonal, and a channel's is its Choi matrix. See also `operation`.
 
     Parameters
     ----------
@@ -101,34 +100,20 @@ def matrix(source: Any, player: int = 0, *, ax: Axes | None = None) -> Axes:
     -------
     Axes
     """
-    from matplotlib.collections import PolyCollection
-
-    layout, x = read_profile(source)
+    layout, x = _profile_of(source)
     (player,) = chosen_players(player, len(layout))
-    rho, ax = layout.states(x[0])[player], axes(ax, (4.4, 3.6))
-    rows, columns = np.nonzero(np.abs(rho) > 1e-6)
-    entries = rho[rows, columns]
-    sides = 0.45 * np.sqrt(np.abs(entries) / np.abs(entries).max())
-    corners = sides[:, None, None] * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
-    squares = PolyCollection(
-        corners + np.stack([columns, rows], 1)[:, None], edgecolors="0.3", lw=0.5
-    )
-    squares.set(array=np.angle(entries), cmap="twilight_shifted", clim=(-np.pi, np.pi))
-    ax.add_collection(squares)
-    ax.set(xlim=(-0.5, len(rho) - 0.5), ylim=(len(rho) - 0.5, -0.5), aspect="equal")
+    rho = Strategies(layout, x[0])[player].to("csr").data_as()
+    ax, d = squares(ax, rho), rho.shape[0]
     names = getattr(source, "action_names", None)
     for axis in ax.xaxis, ax.yaxis:
-        axis.set_major_locator(whole_ticks())
-        if names and len(rho) <= 12:
-            axis.set_ticks(range(len(rho)), [short(name, 16) for name in names[player]], **VERBATIM)
+        if names and d <= 12:
+            axis.set_ticks(range(d), [short(name, 16) for name in names[player]], **VERBATIM)
             ax.tick_params("x", labelrotation=90 * (sum(map(len, names[player])) > 24))
-    if len(rho) <= 6:
+    if d <= 6:
         weights = rho.diagonal().real
         for k in np.flatnonzero(weights > 0.3 * weights.max()).tolist():  # where the text fits
             ax.text(k, k, f"{weights[k]:.2f}", ha="center", va="center", fontsize="small")
     ax.set_title(player_name(source, player), **VERBATIM)
-    bar = ax.figure.colorbar(squares, ax=ax, label="phase", shrink=0.8)
-    bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
     return ax
 
 
@@ -179,9 +164,15 @@ def profile(
     return ax
 
 
-def _drawn(vectors: Array) -> tuple[Array, Array, Array]:
-    """Return Bloch vectors in the frame in which QuTiP draws them."""
-    return vectors[:, 1], -vectors[:, 0], vectors[:, 2]
+def _profile_of(source: Any) -> tuple[Layout, Array]:
+    """Return a profile in its own strategy sets, if it has any, and else as states."""
+    strategies = getattr(source, "strategies", source)
+    if isinstance(strategies, Strategies | Superoperators):
+        return strategies._layout, strategies._packed[None]
+    first = strategies[0] if isinstance(strategies, list | tuple) and strategies else strategies
+    if getattr(first, "issuper", False) or len(shape_of(first)) > 2:
+        raise GameError("These are operations or measurements, not states. Use plot.operation.")
+    return read_profile(source)
 
 
 def _per_player(result: Result, quantity: Any) -> tuple[Array, str]:
@@ -193,6 +184,12 @@ def _per_player(result: Result, quantity: Any) -> tuple[Array, str]:
             )
         return getattr(result, quantity), names[quantity]
     operator = as_array(as_hermitian(quantity, "quantity"), "quantity")
+    for kind in result._layout._sets:
+        if isinstance(kind, Operations | MeasurementSet) and kind.share == len(operator):
+            raise GameError(
+                f"These players pick from {kind.describe()}, so an operator on a share has no "
+                "expectation value in their strategies. See game.final_state and plot.operation."
+            )
     if np.any(result._layout.dims != len(operator)):
         raise GameError(f"quantity has dimension {len(operator)}, which not all players have.")
     layout, x = result._layout, result._profile[None]
