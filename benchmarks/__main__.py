@@ -9,7 +9,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from . import iterations, networks, reliability, scaling, solvers
+from . import bayesian, iterations, networks, reliability, scaling, solvers
 
 GROUPS = {
     "mpo": iterations.shared_mpo,
@@ -25,6 +25,8 @@ GROUPS = {
     "import": scaling.start_up,
     "sdp": solvers.against_sdp,
     "gambit": solvers.against_gambit,
+    "toqito": bayesian.against_toqito,
+    "types": bayesian.growth_with_types,
     "rings": solvers.rings,
     "random": reliability.random_games,
 }
