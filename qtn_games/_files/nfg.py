@@ -46,6 +46,8 @@ def read_nfg(path: str | PathLike[str], encoding: str | None = None) -> Game:
     GameError
         With the line and the cause, if the file is broken.
     """
+    if not isinstance(encoding, str | None):
+        raise GameError(f'encoding must be a name such as "cp1251", not {encoding!r}.')
     with reading(path) as file:
         too_large = os.fstat(file.fileno()).st_size > _LARGEST_FILE
         data = b"" if too_large else file.read(_LARGEST_FILE + 1)

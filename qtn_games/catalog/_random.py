@@ -113,5 +113,5 @@ def _gaussian_hermitian(rng: np.random.Generator, count: int, size: int) -> Arra
 
 
 def _require_kind(kind: str, *kinds: str) -> None:
-    if kind not in kinds:
+    if not isinstance(kind, str) or kind not in kinds:
         raise GameError(f"kind must be one of {', '.join(map(repr, kinds))}, not {kind!r}.")

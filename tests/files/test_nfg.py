@@ -139,3 +139,9 @@ def test_any_diagonal_game_can_be_written_and_no_other(tmp_path):
 def test_gambits_files():
     for name, want in json.loads((SHARED / "nfg/tables.json").read_text()).items():
         assert_array_equal(tables(qg.read_nfg(SHARED / "nfg" / name)), want)
+
+
+def test_an_encoding_is_a_name(tmp_path):
+    qg.write_nfg(qg.catalog.matching_pennies(), tmp_path / "game.nfg")
+    with pytest.raises(qg.GameError, match="cp1251"):
+        qg.read_nfg(tmp_path / "game.nfg", 1251)
