@@ -46,6 +46,10 @@ class Contraction(ABC):
     """
 
     symmetric = False
+    #: Whether `pair_blocks` is implemented.
+    has_pair_blocks = False
+    #: About how many sweeps one call of `relax` may cost.
+    sweeps_in_relax = 1
     # Whether a file may give this structure players who pick something else than states.
     _any_sets = False
 
@@ -79,6 +83,10 @@ class Contraction(ABC):
             h, own = self.hamiltonian(x, player)[0], x[0, self.layout.block(player)]
             self.layout._set(player).respond(h, self.survey.level_noise[player], own)
 
+    def relax(self, x: Array) -> None:
+        """Let the players respond best in any order that is quick, each at least once."""
+        self.sweep(x)
+
     def underflows(self, x: Array) -> Array:
         """Say which players' Hamiltonians at one profile, where they are 0, only seem to be.
 
@@ -97,6 +105,10 @@ class Contraction(ABC):
     def jacobian(self, space: Subspace) -> Callable[[Array], Any]:
         """Return a function that gives the blocks ∂H_i/∂ρ_j at a profile, within `space`."""
         return probed_jacobian(self.hamiltonians, space, self.dependencies(), self.pairwise)
+
+    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+        """Return each ∂H_i/∂ρ_j at one profile, between the coordinates after the constants."""
+        raise NotImplementedError
 
     @cached_property
     def diagonal(self) -> bool:

@@ -4,6 +4,7 @@ A reward R and aR + bI give the same findings, so they lead the default method t
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from .._strategies.sets.base import StrategySet
 from .._strategies.subspace import Span
 from .._support.arrays import EPS, Array
 
-_PROBES = 6
+_PROBES, _SENSIBLE_PROBES = 6, 4
+# A level this many times farther from the best than the one before it is a penalty.
+_PENALTY = 50.0
 # Among this many players a constant sum is worth noticing, although rescaling one would hide it.
 _MANY = 100
 #: Payoffs this small lose digits to underflow.
@@ -49,6 +52,7 @@ class Survey:
     def __init__(
         self, hamiltonians: Callable[[Array], Array], layout: Layout, offsets: Array, equal: bool
     ) -> None:
+        self._hamiltonians, self._layout, self._equal = hamiltonians, layout, equal
         x = layout.random(np.random.default_rng(0), pure=True, count=_PROBES)
         h = hamiltonians(x)
         require_hamiltonians(h, x, layout)
@@ -74,15 +78,43 @@ class Survey:
         # Where payoffs range over many decades, as overlaps do, a tiny field is still a field.
         smallest = np.where(spreads > 0, spreads, np.inf).min(0)
         self.level_noise = np.where(smallest > 1e-4 * self.scale, self.noise, 0.0)
-        self.indifferent = self.weights() == 0
+        self.indifferent = self.weights(self.scale) == 0
         self.floor = np.maximum(np.where(self.indifferent, self.noise, 8 * EPS * size), TINY)
         if layout._plain:
             crowded = layout._measure(_crowded, h, each=(size, given))
             self.blurred |= crowded & ~self.indifferent
 
+    @cached_property
+    def units(self) -> Array:
+        """Each player's scale, or the spread without penalties if that is far smaller."""
+        layout, rng = self._layout, np.random.default_rng(1)
+        if layout.dims.max() <= 2:  # a penalty would leave no choice
+            return self.scale
+        units = np.zeros(len(layout))
+        for _ in range(_SENSIBLE_PROBES):
+            h = self._hamiltonians(layout.random(rng, pure=True))
+            h = self._hamiltonians(gibbs(layout, h, 0.0))
+            units = np.maximum(
+                units, layout._measure(_spreads_below_penalties, h, each=(self.noise,))[0]
+            )
+            if np.all(units > self.scale / _PENALTY):
+                return self.scale
+        units = np.full(len(layout), units.max()) if self._equal else units
+        return np.where(
+            (units > 4 * self.noise) & (units < self.scale / _PENALTY), units, self.scale
+        )
+
+    def units_at(self, spreads: Array) -> Array:
+        """Return the units, grown in step with `spreads` where those exceed what was seen."""
+        return np.where(spreads > self.scale, spreads * self._unpenalised, self.units)
+
+    @cached_property
+    def _unpenalised(self) -> Array:
+        return np.where(self.units < self.scale, self.units / np.maximum(self.scale, TINY), 1.0)
+
     def weights(self, units: Array | None = None) -> Array:
-        """Return 1 over each player's unit, by default the scale; 0 where that is mere rounding."""
-        units = self.scale if units is None else units
+        """Return 1 over each player's unit, by default `units`; 0 where that is mere rounding."""
+        units = self.units if units is None else units
         real = units > np.maximum(self.noise, TINY)
         return real / np.where(real, units, 1)
 
@@ -115,6 +147,14 @@ def _relations(payoffs: Array, noise: Array) -> tuple[bool, bool]:
     return common, bool(opposed)
 
 
+def _spreads_below_penalties(kind: StrategySet, h: Array, noise: Array) -> Array:
+    losses = kind.losses(h)
+    leaps = (losses[..., :-1] > noise[:, None]) & (losses[..., 1:] / _PENALTY > losses[..., :-1])
+    # The last leap, since two levels may be close by chance.
+    below = np.where(leaps, losses[..., :-1], 0).max(-1, initial=0)
+    return np.where(below > 0, below, losses[..., -1])
+
+
 def _swamped(payoffs: Array, scale: Array) -> Array:
     """Say whose stakes lie below the rounding of a constant that could not be set aside."""
     constant = np.abs(payoffs).min(0)
@@ -130,8 +170,8 @@ def _crowded(kind: StrategySet, h: Array, size: Array, given: Array) -> Array:
     if kind.dim <= 2:
         apart = np.zeros(len(size), bool)
     else:
-        losses = kind.losses(np.ascontiguousarray(h[:2]))[..., 1]
-        apart = np.all((losses > 12 * EPS * size + 4 * given) & (losses < 2 * BLUR * size), axis=0)
+        losses = np.median(kind.losses(h[:3])[..., 1], axis=0)
+        apart = (losses > 6 * EPS * size + 2 * given) & (losses < 2 * BLUR * size)
     largest = np.abs(h).max(0)
     strong = kind.span_widths(largest > BLUR * size[:, None])
     faint = (strong == kind.dim) & (kind.span_widths(largest > 0) > kind.dim)

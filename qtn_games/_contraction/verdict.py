@@ -46,15 +46,27 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    game: Contraction, x: Array, h: Array, tol: float, assessed: Array | None = None
+    game: Contraction,
+    x: Array,
+    h: Array,
+    tol: float,
+    assessed: Array | None = None,
+    probe: bool = True,
 ) -> Verdict:
-    """Return the verdict on the profiles `x`, at the cost of up to five more contractions."""
+    """Return the verdict on the profiles `x`, at the cost of up to five more contractions.
+
+    Without `probe` those are spared, and the tolerances may be too small.
+    """
     layout, survey = game.layout, game.survey
     payoffs, regrets, spreads = assess(layout, x, h) if assessed is None else assessed
     rng = np.random.default_rng(0)
+    chance = np.zeros_like(regrets)
     with np.errstate(over="ignore", invalid="ignore"):
-        chance, chance_sizes = _stakes_of_chance(game, x, h, rng)
-        sizes = np.maximum(_rounded_sizes(game, x, h, rng), chance_sizes).clip(None, 1e308)
+        sizes = magnitudes(layout, x, h, h)
+        if probe:
+            chance, chance_sizes = _stakes_of_chance(game, x, h, rng)
+            sizes = np.fmax(np.fmax(sizes, chance_sizes), _cancelled_sizes(game, x, h, rng))
+    sizes = sizes.clip(None, 1e308)
     ties = _TIE * sizes + 4 * EPS * np.abs(game.offsets)
     nearest, next_best = layout._measure(_alternatives, h, each=(ties,))
     # An alternative that costs far more than the whole payoff is a penalty, and no stake.
@@ -66,10 +78,10 @@ def judge(
     )
     ceilings = np.maximum(tol * np.maximum(survey.scale, spreads), survey.floor)
     tolerances = np.maximum(tol * stakes, np.minimum(floors, ceilings))
-    passed = np.all(regrets <= np.maximum(tolerances, TINY), axis=1)
 
     blurred = survey.blurred & (nearest <= BLUR * sizes)
     vanished = _underflowed(game, x, np.maximum(np.abs(payoffs), spreads))
+    passed = np.all(regrets <= np.maximum(tolerances, TINY + BLUR * sizes * blurred), axis=1)
     tolerances[blurred | vanished] = np.nan
     causes = np.where(vanished.any(1), "underflow", np.where(blurred.any(1), "rounding", ""))
     return Verdict(payoffs, regrets, tolerances, stakes, ties, np.where(passed, causes, ""))
@@ -111,14 +123,14 @@ def _stakes_of_chance(
     return stakes, sizes
 
 
-def _rounded_sizes(game: Contraction, x: Array, h: Array, rng: np.random.Generator) -> Array:
+def _cancelled_sizes(game: Contraction, x: Array, h: Array, rng: np.random.Generator) -> Array:
     """Return the size of the numbers that were added to make each level, cancelled or not.
 
     It shows in how the levels respond when each coordinate is nudged in proportion to its own
     rounding error: at random, and all alike as in a symmetric profile.
     """
     layout = game.layout
-    sizes = magnitudes(layout, x, h, h)
+    sizes = np.zeros((len(x), len(layout)))
     nudges = _NUDGE * layout._map(lambda kind, own: kind.precisions(own), x)
     for signs in rng.uniform(-1, 1, layout.size), rng.uniform(-1, 1, layout.size), 1:
         change = game.hamiltonians(x + nudges * signs) - h

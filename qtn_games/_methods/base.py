@@ -15,6 +15,9 @@ from .._contraction.interface import Contraction
 from .._support.arrays import Array
 from .judge import Judge
 
+# How many seconds past the deadline a step that cannot be interrupted may be expected to end.
+_OVERRUN = 0.5
+
 
 class Iterate(NamedTuple):
     """One step of a method, for a batch of runs.
@@ -36,6 +39,10 @@ class Iterate(NamedTuple):
     temperature: float | Array = math.nan
     provisional: bool = False
     settled: Array | None = None
+
+
+class OutOfTimeError(Exception):
+    """Ends a run from within a long step. The loop returns what it has."""
 
 
 @dataclass
@@ -74,8 +81,9 @@ class Problem:
 
     def note_stage(self, name: str) -> None:
         """Add to the list of what has run, ``stats["stages"]``."""
-        if not self.expired():
-            self.stats.setdefault("stages", []).append(name)
+        stages = self.stats.setdefault("stages", [])
+        if not self.expired() and stages[-1:] != [name]:
+            stages.append(name)
 
     def at(self, x: Array, temperature: float | Array = math.nan) -> Iterate:
         """Return the iterate of the profiles `x`."""
@@ -85,12 +93,30 @@ class Problem:
         """Return the first run's regrets over the payoff scales."""
         survey = self.game.survey
         _, regret, spread = self._judge.assess(point.x, point.h)[:, 0]
-        return regret * survey.weights(np.maximum(survey.scale, spread))
+        return regret * survey.weights(survey.units_at(spread))
 
     def certifies(self, point: Iterate) -> bool:
         """Say whether the first run's regrets meet the tolerance, or are rounding error."""
-        x, h = (point.x, point.h) if len(point.x) == 1 else (point.x[:1], point.h[:1])
-        return bool(self._judge.screen(x, h)[1][0] and self._judge.verdict(x, h).certified[0])
+        first = point if len(point.x) == 1 else Iterate(point.x[:1], point.h[:1])
+        return self._may_pass(first) and bool(self._judge.verdict(first.x, first.h).certified[0])
+
+    def _may_pass(self, point: Iterate) -> bool:
+        """Say cheaply whether a single run's iterate deserves a verdict."""
+        return bool(self._judge.screen(point.x, point.h)[1][0])
+
+    def _settles(self, point: Iterate) -> bool:
+        """Say whether a single run's iterate is certified, or as good as rounding allows."""
+        if not self._may_pass(point):
+            return False
+        verdict = self._judge.verdict(point.x, point.h)
+        return bool(verdict.certified[0] or verdict.causes[0] == "rounding")
+
+    def _require_time(self, seconds: float = 0) -> None:
+        """End the run if the time is up, or a step of `seconds` would overrun it by much."""
+        if time.perf_counter() + seconds - _OVERRUN > self.deadline:
+            self.deadline = -math.inf
+        if self.expired():
+            raise OutOfTimeError
 
     @cached_property
     def _judge(self) -> Judge:

@@ -1,4 +1,8 @@
-"""Pseudo-arclength continuation of the logit curve, y = prior − β H(ρ(y)), ρ = exp(y)/Tr exp(y)."""
+"""Pseudo-arclength continuation of the logit curve, y = prior − β H(ρ(y)), ρ = exp(y)/Tr exp(y).
+
+Lengths and angles are measured in log β and in the strategies. A level that nobody plays has no
+weight in that, however fast its y runs away.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,13 +13,22 @@ import numpy as np
 from .._strategies.derivatives import Exponentiation
 from .._strategies.maps import gibbs
 from .._support.arrays import Array
-from .linear import Factors, factorise, shifted
+from .linear import Linearisation
 from .system import System
 
 _LARGEST_MOVE = 0.2  # of a strategy in one step, in Frobenius norm
 _LARGEST_CORRECTION = 0.3  # of the step
 _SHARPEST_TURN = 0.85  # the cosine between successive tangents
-_LARGEST_BETA = 1e13
+_LARGEST_BETA = 1e15  # beyond it y is all rounding
+# The length of a step that multiplies β by e, beside that of a strategy's move.
+_WEIGHT_OF_BETA = 0.3
+# A flipped determinant means a jump to another branch, or a bifurcation if the step is this short.
+_ACROSS_A_BIFURCATION = 1e-4
+_SHORTEST_STEP = 1e-11
+# How near to the curve a point must be: to be shown, and as a share of the step only to go on.
+_EXACT, _ROUGH = 1e-11, 3e-3
+# Corrections that shrink more slowly than this are worth a new Jacobian.
+_SLOWEST_CONTRACTION = 0.5
 
 
 class CurvePoint(NamedTuple):
@@ -32,130 +45,174 @@ class CurvePoint(NamedTuple):
         return float(self.u[-1])
 
 
+class _Foothold(NamedTuple):
+    """A point with the way on from it."""
+
+    point: CurvePoint
+    tangent: Array
+    #: The tangent under the metric: the hyperplane on which the next point is sought.
+    normal: Array
+    orientation: float
+    #: How near the step that led here came to the limits.
+    strain: float = 0.0
+
+
 class Curve:
     """The branch that starts at β = 0, followed through turning points and bifurcations.
 
-    `care` divides the limits on each step, and multiplies the patience.
+    `care` divides the limits on each step, and multiplies the patience. Unless the curve is
+    `exact`, its points are only near enough to be followed.
     """
 
-    def __init__(self, system: System, prior: Array | None = None, care: float = 1) -> None:
-        self._system, self._care = system, care
+    def __init__(
+        self, system: System, prior: Array | None = None, care: float = 1, exact: bool = True
+    ) -> None:
+        self._system, self._care, self._exact = system, care, exact
         self._prior = np.zeros(system.size) if prior is None else prior
+        self._roots = system.dims**-0.5
         self.turning_points = self.bifurcations = 0
 
     def points(self, last_beta: float, stride: float) -> Iterator[CurvePoint]:
         """Yield points along the curve until it reaches `last_beta`, or cannot be followed.
 
-        No step changes β by much more than `stride` · (1 + β).
+        No step changes β by much more than `stride` times itself.
         """
-        point = self._point(np.append(self._prior, 0.0))
-        yield point
-        tangent = np.append(-point.field, 1.0)
-        tangent /= np.linalg.norm(tangent)
-        step, orientation, growth = 0.3 / tangent[-1], 1.0, 2.0
-        # A step that jumps to a closed loop of logit equilibria would circle for ever.
-        patience = self._care * (200 + 50 * len(self._system.layout))
-        record, record_at, steps = 0.0, 0, 0
-        while point.beta < min(last_beta, _LARGEST_BETA) and not self._system.problem.expired():
-            step = min(step, stride * (1 + point.beta) / max(abs(tangent[-1]), 1e-300))
-            landing = point.beta + step * tangent[-1] >= last_beta
-            length = (last_beta - point.beta) / tangent[-1] if landing else step
-            tiny = length < 1e-4 + 1e-9 * point.beta
+        start = self._point(np.append(self._prior, 0.0))
+        yield start
+        onwards = np.eye(1, len(start.u), len(start.u) - 1)[0]
+        with self._system.threads():
+            here = self._foothold(start, self._linearise(start), onwards)
+        step, rejections, loops = 0.3, 0, _LoopWatch(self._care * (200 + 50 * len(start.x[0]) // 4))
+        while here and 0 <= here.point.beta < min(last_beta, _LARGEST_BETA):
+            beta, rate = here.point.beta, here.tangent[-1]
+            step = min(step, stride * (self._system.first_beta + beta) / max(abs(rate), 1e-300))
+            landing = beta + step * rate >= last_beta
+            step = (last_beta - beta) / rate if landing else step
             with self._system.threads():
-                found = self._advance(point, tangent, length, last_beta if landing else None)
-            overshot = found is not None and found[0].beta > last_beta
-            # A flipped determinant means a jump to another branch, unless the step is tiny.
-            if found is None or overshot or (found[2] != orientation and not tiny):
-                step, growth = length / 2, 1.0
-                if step < 1e-10 + 1e-15 * point.beta:
-                    return
-                continue
-            self.bifurcations += found[2] != orientation
-            self.turning_points += bool(found[1][-1] * tangent[-1] < 0)
-            point, tangent, orientation, strain = found
-            step, growth = length * min(growth, 0.7 / max(self._care * strain, 1e-3)), 2.0
-            steps += 1
-            if point.beta > 1.01 * record:
-                record, record_at = point.beta, steps
-            if point.beta < 0 or steps > 2 * record_at + patience:
+                found = self._advance(here, step, last_beta if landing else None)
+                flipped = found is not None and found.orientation != here.orientation
+                jumped = flipped and step > _ACROSS_A_BIFURCATION
+                if found is None or jumped or found.point.beta > last_beta:
+                    step, rejections = step / 2, rejections + 1
+                    if step < _SHORTEST_STEP:
+                        return
+                    here = self._secured(here) if rejections == 3 else here
+                    continue
+            self.bifurcations += flipped
+            self.turning_points += bool(found.tangent[-1] * rate < 0)
+            step *= min(1.0 if rejections else 2.5, 0.7 / max(self._care * found.strain, 1e-3))
+            here, rejections = found, 0
+            if loops.circling(here.point.beta):
                 return
-            yield point
+            yield here.point
 
-    def _advance(
-        self, start: CurvePoint, tangent: Array, step: float, beta: float | None
-    ) -> tuple[CurvePoint, Array, float, float] | None:
-        """Predict and correct, at fixed `beta` if given.
-
-        Return the new point, its tangent and orientation, and how near the step came to the limits.
-        """
-        normal = tangent if beta is None else np.eye(1, len(tangent), len(tangent) - 1)[0]
-        u = start.u + step * tangent
-        u[-1] = u[-1] if beta is None else beta
+    def _advance(self, here: _Foothold, step: float, beta: float | None) -> _Foothold | None:
+        """Predict and correct, at fixed `beta` if given."""
+        u, normal = here.point.u + step * here.tangent, here.normal
+        if beta is not None:
+            u[-1], normal = beta, np.eye(1, len(u), len(u) - 1)[0]
         point = self._point(u)
-        if self._moved(point, start) > 2 * _LARGEST_MOVE:
+        if not self._moved(point, here.point) <= 2 * _LARGEST_MOVE:
             return None
-        limit, strain = _LARGEST_CORRECTION * step + 1e-12 * (1 + abs(u[-1])), None
-        for _ in range(8):
-            factors = self._linearise(point)
-            if factors is None:
+        accuracy = _EXACT if self._exact else _ROUGH * step
+        corrected = self._correct(point, normal, _LARGEST_CORRECTION * step, accuracy)
+        if corrected is None:
+            return None
+        point, linear, strain = corrected
+        found = self._foothold(point, linear, here.tangent)
+        if found is None:
+            return None
+        length = self._length(here.tangent, point, linear)
+        turn = math.acos(min(found.normal @ here.tangent / length, 1.0)) / math.acos(_SHARPEST_TURN)
+        strain = max(strain, turn, self._moved(point, here.point) / _LARGEST_MOVE)
+        return found._replace(strain=strain) if strain <= 1 else None
+
+    def _secured(self, here: _Foothold) -> _Foothold:
+        """Put the point exactly on the curve, with its exact tangent, as short steps need."""
+        corrected = self._correct(here.point, here.normal, _LARGEST_MOVE, _EXACT)
+        point = corrected[0] if corrected else here.point
+        return self._foothold(point, self._linearise(point), here.tangent) or here
+
+    def _correct(
+        self, point: CurvePoint, normal: Array, limit: float, accuracy: float
+    ) -> tuple[CurvePoint, Linearisation, float] | None:
+        """Return the curve's point across `normal`, a Jacobian, and the first move over `limit`."""
+        noise = self._system.noise * (self._system.first_beta + abs(point.beta)) + 1e-13
+        first, limit = None, limit + noise
+        for _ in range(3):
+            linear = self._linearise(point)
+            if linear is None:
                 return None
             # Block elimination of the border keeps a sparse matrix sparse.
-            slope = np.append(-factors.solve(point.field), 1.0)
-            for reuse in range(4):  # the same factors serve while they contract well
-                correction = np.append(-factors.solve(self._residual(point)), 0.0)
+            slope = np.append(-linear.solve(point.field), 1.0)
+            for reuse in range(12):
+                residual = point.u[:-1] - self._prior + point.beta * point.field
+                correction = np.append(-linear.solve(residual), 0.0)
                 with np.errstate(all="ignore"):
                     correction -= slope * (normal @ correction) / (normal @ slope)
-                size = float(np.linalg.norm(correction))
-                if not size <= (0.3 * limit if reuse else limit):
+                    size = self._length(correction, point, linear)
+                if size <= limit:
+                    better = self._point(point.u + correction)
+                    size = max(size, self._moved(better, point))  # a level may have surfaced
+                if not size <= limit:
+                    if first is not None and limit <= noise:  # rounding allows no better
+                        return point, linear, first
                     if reuse:
                         break
                     return None
-                strain = size / limit if strain is None else strain
-                point, limit = self._point(point.u + correction), 0.7 * size
-                if self._on_curve(point, size, step):
-                    return self._accepted(start, tangent, point, strain)
+                first = size / limit if first is None else first
+                point, limit = better, _SLOWEST_CONTRACTION * size
+                if size <= accuracy * (1 if self._exact else 3):
+                    return point, linear, first
         return None
 
-    def _accepted(
-        self, start: CurvePoint, tangent: Array, point: CurvePoint, strain: float
-    ) -> tuple[CurvePoint, Array, float, float] | None:
-        moved = self._moved(point, start)
-        factors = self._linearise(point) if moved <= _LARGEST_MOVE else None
-        if factors is None:
+    def _foothold(
+        self, point: CurvePoint, linear: Linearisation | None, onwards: Array
+    ) -> _Foothold | None:
+        if linear is None:
             return None
-        slope = np.append(-factors.solve(point.field), 1.0)
-        slope /= np.linalg.norm(slope)
-        cosine = float(slope @ tangent)
-        if not abs(cosine) >= _SHARPEST_TURN:
+        slope = np.append(-linear.solve(point.field), 1.0)
+        visible = self._visible(slope, point, linear)
+        square, lowered = float(visible @ visible), self._metric(point) * visible
+        if not 0 < square < math.inf:
             return None
-        direction = math.copysign(1.0, cosine)
-        turn = math.acos(min(abs(cosine), 1.0)) / math.acos(_SHARPEST_TURN)
-        strain = max(strain, turn, moved / _LARGEST_MOVE)
-        return point, direction * slope, direction * factors.sign(), strain
+        normal = np.append(linear.response(lowered[:-1]), lowered[-1])
+        factor = math.copysign(square**-0.5, normal @ onwards)
+        return _Foothold(point, factor * slope, factor * normal, np.sign(factor) * linear.sign())
 
-    def _on_curve(self, point: CurvePoint, correction: float, step: float) -> bool:
-        rounding = 1e-14 * (1 + abs(point.beta)) ** 2
-        noise = self._system.noise * (1 + abs(point.beta))
-        small = np.abs(self._residual(point)).max() <= 1e-10 + rounding + noise
-        return (
-            bool(small and correction <= 1e-3 * step + rounding + noise) or correction <= rounding
-        )
+    def _visible(self, change: Array, point: CurvePoint, linear: Linearisation) -> Array:
+        """Map a change of (y, β) to that of the strategies and of log β."""
+        return self._metric(point) * np.append(linear.response(change[:-1]), change[-1])
+
+    def _metric(self, point: CurvePoint) -> Array:
+        return np.append(self._roots, _WEIGHT_OF_BETA / (self._system.first_beta + abs(point.beta)))
+
+    def _length(self, change: Array, point: CurvePoint, linear: Linearisation) -> float:
+        return float(np.linalg.norm(self._visible(change, point, linear))) + 1e-300
 
     def _point(self, u: Array) -> CurvePoint:
         system = self._system
+        system.problem._require_time()
         x = gibbs(system.layout, system.space.lift(-u[None, :-1]), 1.0)
         h = system.game.hamiltonians(x)
         return CurvePoint(u, x, h, system.field(h))
 
-    def _residual(self, point: CurvePoint) -> Array:
-        return point.u[:-1] - self._prior + point.beta * point.field
-
-    def _linearise(self, point: CurvePoint) -> Factors | None:
-        blocks = [
-            point.beta * block
-            for block in self._system.space.derivative(point.u[:-1], Exponentiation())
-        ]
-        return factorise(shifted(self._system.linearised(point.x, blocks), 1.0))
+    def _linearise(self, point: CurvePoint) -> Linearisation | None:
+        return self._system.linearise(point.x, point.u[:-1], Exponentiation(), gain=point.beta)
 
     def _moved(self, point: CurvePoint, start: CurvePoint) -> float:
         return float(self._system.layout.distances(point.x, start.x).max())
+
+
+class _LoopWatch:
+    """A step that jumps to a closed loop of logit equilibria would circle for ever."""
+
+    def __init__(self, patience: float) -> None:
+        self._patience, self._steps, self._record, self._record_at = patience, 0, 0.0, 0
+
+    def circling(self, beta: float) -> bool:
+        """Say whether β has set no record for most of the way."""
+        self._steps += 1
+        if beta > 1.01 * self._record:
+            self._record, self._record_at = beta, self._steps
+        return self._steps > 2 * self._record_at + self._patience

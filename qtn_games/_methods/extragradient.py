@@ -16,6 +16,7 @@ def extragradient(problem: Problem, point: Iterate) -> Iterator[Iterate]:
     dims = layout.spread(layout._metrics)
     rate = 1.0
     while True:
+        problem._require_time()
         state, field = point.x / dims, weights * point.h
         ahead = project(layout, state - rate * field)
         field_ahead = weights * game.hamiltonians(ahead)

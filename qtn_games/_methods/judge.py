@@ -54,12 +54,15 @@ class Judge:
             self._judged = x, h, judge(self._game, x, h, self._tol, self.assess(x, h))
         return self._judged[2]
 
-    def afresh(self, x: Array) -> tuple[Array, Verdict]:
-        """Return the Hamiltonians of `x` and its verdict, resting on nothing that a method said."""
+    def afresh(self, x: Array, near: bool) -> tuple[Array, Verdict]:
+        """Return the Hamiltonians of `x` and its verdict, resting on nothing that a method said.
+
+        Unless some run is `near` to passing, its tolerances are not worth any probes.
+        """
         h, (known_x, known_h, known) = self._game.hamiltonians(x), self._judged
         if known is not None and np.array_equal(x, known_x) and np.array_equal(h, known_h):
             return h, known
-        return h, judge(self._game, x, h, self._tol)
+        return h, judge(self._game, x, h, self._tol, probe=near)
 
 
 class Appeals:
@@ -75,9 +78,8 @@ class Appeals:
         """Say which runs to judge now."""
         return (gaps <= self._low) | (gaps >= self._high) | (iteration >= self._until)
 
-    def note(self, runs: Array, verdict: Verdict, iteration: int) -> None:
+    def note(self, runs: Array, gaps: Array, verdict: Verdict, iteration: int) -> None:
         """Remember by how much `runs` missed."""
-        gaps = verdict.regrets.max(1)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             excess = np.fmax.reduce(verdict.regrets / verdict.tolerances, axis=1, initial=1.0)
         self._low[runs] = 2 * gaps / np.minimum(excess, self._LARGEST_FALL)

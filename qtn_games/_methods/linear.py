@@ -23,6 +23,17 @@ class Factors(NamedTuple):
     sign: Callable[[], float]
 
 
+class Linearisation(NamedTuple):
+    """Newton's matrix at one point."""
+
+    solve: Callable[[Array], Array]
+    sign: Callable[[], float]
+    #: Maps a change of the unknowns to the change of the strategies.
+    response: Callable[[Array], Array]
+    #: The matrix itself, if it was formed.
+    matrix: Any = None
+
+
 def factorise(matrix: Any, pivoting: float = 1e-3) -> Factors | None:
     """Return the factors of `matrix`, or None if that fails, as it may if it is singular."""
     if sp.issparse(matrix):
@@ -57,10 +68,10 @@ def damped_solution(matrix: Any, rhs: Array, damping: float) -> Array | None:
     return None if factors is None else factors.solve(np.append(rhs, 0 * rhs))[len(rhs) :]
 
 
-def shifted(matrix: Any, amount: float) -> Any:
-    """Return `matrix` + `amount` · I."""
+def shifted(matrix: Any, amount: float | Array) -> Any:
+    """Return `matrix` + diag(`amount`)."""
     if sp.issparse(matrix):
-        return matrix + amount * sp.eye_array(matrix.shape[0], format="csr")
+        return matrix + sp.diags_array(np.broadcast_to(amount, matrix.shape[:1]), format="csr")
     result = matrix.copy()
     result.flat[:: len(result) + 1] += amount
     return result

@@ -12,7 +12,7 @@ from .._support.arguments import non_negative
 from .._support.arrays import Array
 from .base import Iterate, Method, Problem
 from .continuation import Curve
-from .newton import newton
+from .newton import finish, sharpened
 from .system import System
 
 # Beyond this ratio of payoff scales, one temperature cannot resolve all players.
@@ -46,12 +46,12 @@ class LogitPath(Method):
     def iterate(self, problem: Problem, x: Array) -> Iterator[Iterate]:
         """Yield the points of the curve, then its end."""
         survey = problem.game.survey
-        scales = survey.scale[~survey.indifferent]
+        scales = survey.units[~survey.indifferent]
         largest = scales.max() if len(scales) else 1.0
         rescale = self.rescale
         if rescale is None:
             rescale = self.temperature is None and bool(np.any(scales < largest / _WIDEST_RATIO))
-        units = np.where(survey.indifferent, 0.0, survey.scale if rescale else largest)
+        units = np.where(survey.indifferent, 0.0, survey.units if rescale else largest)
         if rescale:
             problem.stats["temperature_ratios"] = (units / largest).tolist()
         symmetric = np.ptp(units) == 0 and is_symmetric(problem.game)
@@ -88,7 +88,7 @@ def follow(
         start = problem.at(problem.game.layout.maximally_mixed(), math.inf)
         yield from (start, start._replace(temperature=temperature))
         return True
-    curve = Curve(system, prior, care)
+    curve = Curve(system, prior, care, exact=faithful)
     next_try, stride, reach = (32.0, 0.25, 0.1) if faithful else (4.0, 4.0, math.inf)
     last_beta = unit / temperature if temperature else math.inf
     for u in curve.points(last_beta, stride):
@@ -105,16 +105,14 @@ def follow(
         yield point._replace(provisional=True)
         if temperature:
             continue
-        certified = u.beta > 0 and problem.certifies(point)
-        if (u.beta >= next_try or certified) and system.closed.affordable:
+        settled = u.beta > 0 and problem._settles(point)
+        if u.beta >= next_try or settled:
             next_try = 2 * u.beta
-            end = newton(system, point, patience=1)
-            near = problem.game.layout.distances(end.x, point.x).max() <= reach
-            if near and problem.certifies(end):
+            if end := finish(system.cooled(u.beta), point, patience=1, reach=reach):
                 problem.note_stage("Newton")
                 yield end
                 return True
-        if certified:
-            yield point
+        if settled:
+            yield sharpened(problem, point)
             return True
     return False

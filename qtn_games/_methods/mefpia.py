@@ -46,7 +46,7 @@ class MEFPIA(Method):
     def iterate(self, problem: Problem, x: Array) -> Iterator[Iterate]:
         """Yield the iterates of Algorithm 1."""
         game, layout, survey = problem.game, problem.game.layout, problem.game.survey
-        t0 = survey.scale if self.t0 is None else np.full(len(layout), float(self.t0))
+        t0 = survey.units if self.t0 is None else np.full(len(layout), float(self.t0))
         t0, hottest = np.tile(t0, (len(x), 1)), t0.max()
         watched = self.epsilon is not None or isinstance(self.cooling, Adaptive)
         factor, moved, settled = 1.0, None, None

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .automatic import Automatic, Stages
+from .automatic import Automatic
 from .base import Iterate
+from .stages import Stages
 
 
 @dataclass(frozen=True)

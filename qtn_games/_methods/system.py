@@ -1,5 +1,7 @@
 """A game as a system of equations in the fewest unknowns, with each reward in its own unit."""
 
+import copy
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
@@ -8,18 +10,28 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._contraction.interface import Contraction
-from .._contraction.jacobian import is_sparse
+from .._contraction.jacobian import DENSE_UP_TO, is_sparse
 from .._contraction.structures.symmetric import Representative
+from .._strategies.derivatives import Map, Projection
 from .._strategies.subspace import Subspace
 from .._support.arrays import Array
 from .._support.limits import memory_limit
 from .base import Iterate, Problem
-from .linear import elimination_cost, one_blas_thread
+from .elimination import Elimination
+from .linear import Factors, Linearisation, elimination_cost, factorise, one_blas_thread, shifted
 
 # One factorisation of this many operations takes a few seconds, and cannot be interrupted.
 _MOST_DENSE_OPERATIONS = 2.2e11
 _MOST_SPARSE_OPERATIONS = 2e10
+# Operations per second on a slow core, to foresee a step that would overrun the timeout.
+_DENSE_SPEED, _SPARSE_SPEED = 3e10, 2e9
+# A path that is still going at this β is deciding stakes far below the units.
+_RESOLVED = 1e4
+# No step brings a level into play from this many units away.
+_BURIED = 1e3
 _THREADS_PAY_FROM = 1500
+# Measured costs of a try of Newton's method, against a step of a first-order method.
+_SPARSE_COST_IN_STEPS, _CALLS_IN_STEPS, _PROBES_PER_STEP, _OPERATIONS_PER_STEP = 64, 8, 8, 4e6
 
 
 class System:
@@ -39,19 +51,26 @@ class System:
     def __init__(
         self, problem: Problem, units: Array, symmetric: bool = False, closed: bool = False
     ) -> None:
-        self.problem, self.units, self.symmetric = problem, units, symmetric
+        self.problem, self.symmetric = problem, symmetric
         self.game: Contraction = Representative(problem.game) if symmetric else problem.game
         self.layout = self.game.layout
         self._span = Subspace(self.layout, self.game.spans())
         self.space = self._span.closed() if closed else self._span
         self.size = self.space.size
-        survey = problem.game.survey
-        weights = survey.weights(units)
-        self._weights = weights[self.space.owners]
-        #: The rounding error of the field.
-        self.noise = 8 * float((survey.floor * weights).max())
+        self._scale(units)
         #: What turns each unknown of a strategy into that of an operator.
         self.dims = self.layout._metrics[self.space.owners]
+
+    def _scale(self, units: Array) -> None:
+        survey = self.problem.game.survey
+        weights = survey.weights(units)
+        self.units, self._weights = units, weights[self.space.owners]
+        #: The rounding error of the field.
+        self.noise = float((survey.noise * weights).max())
+        #: The inverse temperature at which the strongest field begins to matter.
+        self.first_beta = 1 / max(1.0, float((survey.scale * weights).max()))
+        suits = Elimination.suits(self.game, self.space)
+        self._elimination = Elimination(self.game, self.space, self._weights) if suits else None
 
     @cached_property
     def freedoms(self) -> int:
@@ -69,18 +88,44 @@ class System:
     def affordable(self) -> bool:
         """Whether one Newton step fits in memory and in a few seconds."""
         if self.sparse:
-            cost = elimination_cost(self.game.dependencies(), int(self.space.ranks.max()))
-            return cost <= _MOST_SPARSE_OPERATIONS
-        return self.size**3 <= _MOST_DENSE_OPERATIONS and 40 * self.size**2 <= memory_limit()
+            return self._operations <= _MOST_SPARSE_OPERATIONS
+        entries = self.size * (self._elimination.size if self._elimination else self.size)
+        return self._operations <= _MOST_DENSE_OPERATIONS and 64 * entries <= memory_limit()
+
+    @staticmethod
+    def cost_in_steps(game: Contraction) -> float:
+        """Estimate a try of Newton's method, in steps of a first-order method.
+
+        It is a few steps' worth of calls, a probe for each unknown, and a few factorisations.
+        """
+        size = game.layout.size
+        if size > DENSE_UP_TO and game.dependencies() is not None:
+            return _SPARSE_COST_IN_STEPS
+        if game.has_pair_blocks:
+            size -= game.layout._widths.max()
+        return _CALLS_IN_STEPS + size / _PROBES_PER_STEP + size**3 / _OPERATIONS_PER_STEP
 
     @cached_property
     def sparse(self) -> bool:
         """Whether the Jacobian is a sparse matrix."""
         return is_sparse(self.space, self.game.dependencies())
 
+    def cooled(self, beta: float) -> "System":
+        """Return the system in units no coarser than a path at `beta` has come to resolve."""
+        if beta <= _RESOLVED:
+            return self
+        finer = copy.copy(self.closed)
+        finer._scale(
+            np.maximum(self.units * (_RESOLVED / beta), 2 * self.problem.game.survey.noise)
+            * (self.units > 0)
+        )
+        finer.closed = finer
+        return finer
+
     def threads(self) -> AbstractContextManager[None]:
         """Keep BLAS to one thread, unless the matrices are large."""
-        return one_blas_thread() if self.sparse or self.size < _THREADS_PAY_FROM else nullcontext()
+        size = self._elimination.size if self._elimination else self.size
+        return one_blas_thread() if self.sparse or size < _THREADS_PAY_FROM else nullcontext()
 
     def field(self, h: Array) -> Array:
         """Return the scaled components of the packed Hamiltonians `h`."""
@@ -93,31 +138,100 @@ class System:
             x, h = np.tile(x, n), np.tile(h, n)
         return Iterate(x, h, temperature)
 
+    def buried(self, y: Array, gain: float = 1.0) -> Array:
+        """Say which unknowns are levels of their own, so far from the best that they are idle."""
+        if self.first_beta > 1 / _BURIED:
+            return np.zeros(self.size, bool)
+        separate = self.layout._each(lambda kind: kind.separate_levels)[self.space.owners]
+        best = np.maximum.reduceat(y, self.space.starts[:-1].clip(None, self.size - 1))
+        return separate & (y < best[self.space.owners] - _BURIED * (1 + gain))
+
+    def random_prior(self) -> Array:
+        """Draw a tilt of the logit path."""
+        return self.problem.rng.standard_normal(self.size) / self.dims
+
+    def linearise(
+        self, x: Array, y: Array, function: Map, gain: float = 1.0, damping: Any = 0.0
+    ) -> Linearisation | None:
+        """Factorise the derivative of ``y + gain · field(x)``, at ``x = function(y)``.
+
+        For a projection, x itself is subtracted, as in Newton's residual. `damping` is added to
+        the diagonal. A singular matrix gives None.
+        """
+        speed = _SPARSE_SPEED if self.sparse else _DENSE_SPEED
+        self.problem._require_time(self._operations / speed)
+        if self._elimination:
+            pause = self.problem._require_time
+            return self._elimination.linearise(x, y, function, gain, damping, pause)
+        derivative = self._block_matrix(self.space.derivative(y, function))
+        own = -1 / self.dims if isinstance(function, Projection) else 0.0
+        # A penalty's row would drown the others in the factorisation, and moves no strategy.
+        gains = gain * ~self.buried(y, gain)
+        matrix = shifted(self._product(x, derivative, gains, own), 1.0 + damping)
+        self.problem._require_time(self._operations / speed)
+        factors = factorise(matrix) or Factors(lambda rhs: np.nan * rhs, lambda: 0.0)
+        return Linearisation(*factors, derivative.__matmul__, matrix)
+
     def linearised(self, x: Array, blocks: list[Array], own: Array | float = 0.0) -> Any:
         """Return (∂field/∂x + diag(own)) · ∂x/∂y, where `blocks` holds the last factor."""
-        jacobian, own = self._jacobian(x), np.broadcast_to(own, self.size)
+        return self._product(x, self._block_matrix(blocks), 1.0, own)
+
+    def _product(self, x: Array, derivative: Any, gain: Array | float, own: Array | float) -> Any:
+        jacobian, weights = self.jacobian(x), gain * self._weights
         if sp.issparse(jacobian):
-            order, indices, bounds = self._block_pattern
-            values = np.concatenate([stack.ravel() for stack in blocks])[order]
-            derivative = sp.csr_array((values, indices, bounds), shape=jacobian.shape)
-            jacobian = sp.diags_array(self._weights) @ jacobian
-            return (jacobian + sp.diags_array(own) if own.any() else jacobian) @ derivative
-        transposed = jacobian.T * self._weights
+            scaled = jacobian.data * weights.repeat(np.diff(jacobian.indptr))
+            jacobian = sp.csr_array((scaled, jacobian.indices, jacobian.indptr), jacobian.shape)
+            return (shifted(jacobian, own) if np.any(own) else jacobian) @ derivative
+        transposed = jacobian.T * weights
         transposed.flat[:: self.size + 1] += own
-        for span, stack in zip(self.space.spans, blocks, strict=True):
-            columns = self.space.columns(span)
-            transposed[columns] = stack @ transposed[columns]  # the blocks are symmetric
-        return transposed.T
+        return (derivative @ transposed).T  # the derivative is symmetric
+
+    def _block_matrix(self, blocks: list[Array]) -> Any:
+        """Return the block-diagonal matrix of the stacks `blocks`, in the quickest form."""
+        if not self.sparse and self.size > DENSE_UP_TO:
+            return _Stacks([self.space.columns(span) for span in self.space.spans], blocks)
+        rows, columns, order, bounds = self._block_pattern
+        values = np.concatenate([stack.ravel() for stack in blocks])
+        if self.sparse:
+            return sp.csr_array((values[order], columns[order], bounds), shape=(self.size,) * 2)
+        matrix = np.zeros((self.size, self.size))
+        matrix[rows, columns] = values
+        return matrix
 
     @cached_property
-    def _jacobian(self) -> Any:
+    def _operations(self) -> float:
+        """About what the longest step of one factorisation takes."""
+        if self.sparse:
+            return elimination_cost(self.game.dependencies(), int(self.space.ranks.max()))
+        if self._elimination:
+            return 2.0 * self._elimination.size**2 * self.size
+        return float(self.size) ** 3
+
+    @cached_property
+    def jacobian(self) -> Callable[[Array], Any]:
+        """The function that gives ∂H/∂x at a profile."""
         return self.game.jacobian(self.space)
 
     @cached_property
-    def _block_pattern(self) -> tuple[Array, Array, Array]:
-        """How the entries of the stacks of blocks make one block-diagonal CSR matrix."""
+    def _block_pattern(self) -> tuple[Array, Array, Array, Array]:
+        """The row and column of each entry of the stacks, and their order and bounds as CSR."""
         grids = [self.space.columns(span) for span in self.space.spans]
         rows = np.concatenate([grid.repeat(grid.shape[1]) for grid in grids])
         columns = np.concatenate([np.tile(grid, grid.shape[1]).ravel() for grid in grids])
         order = np.argsort(rows, kind="stable")
-        return order, columns[order], np.searchsorted(rows[order], np.arange(self.size + 1))
+        return rows, columns, order, np.searchsorted(rows[order], np.arange(self.size + 1))
+
+
+class _Stacks:
+    """A block-diagonal matrix with large blocks."""
+
+    def __init__(self, places: list[Array], stacks: list[Array]) -> None:
+        self._parts = list(zip(places, stacks, strict=True))
+
+    def __matmul__(self, columns: Array) -> Array:
+        result = np.empty(columns.shape)
+        for rows, stack in self._parts:
+            result[rows] = (stack @ columns[rows].reshape(*rows.shape, -1)).reshape(
+                rows.shape + columns.shape[1:]
+            )
+        return result

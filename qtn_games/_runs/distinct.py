@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._methods.automatic import Stages
 from .._methods.base import Problem
 from .._methods.newton import is_isolated
+from .._methods.stages import Stages
 from .._solve.result import Result
 
 _SAME_STATE = 1e-3

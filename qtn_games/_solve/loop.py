@@ -13,7 +13,7 @@ from .._contraction.verdict import are_strict
 from .._errors import GameError
 from .._game.game import Game
 from .._game.states import Strategies
-from .._methods.base import Iterate, Method, Problem
+from .._methods.base import Iterate, Method, OutOfTimeError, Problem
 from .._methods.foreign import iterates_of
 from .._methods.judge import Appeals
 from .._support.arrays import Array
@@ -91,6 +91,8 @@ class Loop:
             self._problem.stop = interruption.requested
             try:
                 self._iterate(interruption)
+            except OutOfTimeError:
+                pass
             except KeyboardInterrupt:
                 if self._last is None:
                     raise
@@ -159,7 +161,7 @@ class Loop:
         due = now.near & self._active & self._appeals.due(now.gaps, now.iteration)
         if due.any():
             verdict = self._problem._judge.verdict(x, h, due)
-            self._appeals.note(due, verdict, now.iteration)
+            self._appeals.note(due, now.gaps[due], verdict, now.iteration)
             decided[due] |= verdict.certified | (verdict.causes == "rounding")
         return decided
 
@@ -181,11 +183,11 @@ class Loop:
             return
         entry, game = self._entry(now), self._problem.game
         iteration, x = now.iteration, now.point.x[runs]
-        h, verdict = self._problem._judge.afresh(x)
-        if self._best is not None and not verdict.certified[0]:
+        h, verdict = self._problem._judge.afresh(x, bool(now.near[runs].any()))
+        if self._best is not None and not (verdict.certified[0] or verdict.causes[0] == "rounding"):
             iteration, best = self._best.get()
-            x = best.x[runs]
-            h, verdict = self._problem._judge.afresh(x)
+            x, near = best.x, self._problem._may_pass(best)
+            h, verdict = self._problem._judge.afresh(x, near)
         certified, strict = verdict.certified, verdict.certified
         if certified.any():
             strict[certified] = are_strict(

@@ -5,7 +5,6 @@ the derivative multiplies entry (j, k) by the *slope* (f_j − f_k) / (λ_j − 
 would change the trace.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -32,9 +31,13 @@ class Exponentiation:
 
 @dataclass(frozen=True)
 class Projection:
-    """Y ↦ the nearest strategy, with its kink rounded off over the width `smoothing`."""
+    """Y ↦ the nearest strategy, with its kink rounded off over the width `smoothing`.
+
+    With a `resolvent` ε, the derivative P gives way to P (1 + ε − P)⁻¹.
+    """
 
     smoothing: float = 0.0
+    resolvent: float = 0.0
 
     def weights(self, levels: Array) -> Array:
         """Return the eigenvalues of the strategy, for levels along the last axis."""
@@ -45,7 +48,8 @@ class Projection:
         top, cut = levels.max(1)[:, None, None], self._weights_and_cuts(levels)[1][:, None, None]
         a, b = a - top - cut, b - top - cut
         roots = np.hypot(a, 2 * self.smoothing) + np.hypot(b, 2 * self.smoothing)
-        return np.where(roots > 0, (1 + (a + b) / np.maximum(roots, 1e-300)) / 2, 1.0)
+        slopes = np.where(roots > 0, (1 + (a + b) / np.maximum(roots, 1e-300)) / 2, 1.0)
+        return slopes / (1 + self.resolvent - slopes) if self.resolvent else slopes
 
     def _weights_and_cuts(self, levels: Array) -> tuple[Array, Array]:
         rows = np.ascontiguousarray(levels).reshape(-1, levels.shape[-1])
@@ -55,8 +59,6 @@ class Projection:
 
 
 Map: TypeAlias = Exponentiation | Projection
-#: A function of the slopes, to apply in their place: it gives that function of the derivative.
-Transform: TypeAlias = Callable[[Array], Array]
 
 
 def diagonal_blocks(levels: Array, diagonals: Array, function: Map) -> Array:

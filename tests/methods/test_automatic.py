@@ -125,7 +125,7 @@ def test_says_what_ran_and_repeats_itself():
 def test_out_of_budget_it_returns_the_best_profile_seen():
     game = qg.catalog.random_ring(100)
     with pytest.warns(qg.ConvergenceWarning, match="max_iterations.*Try"):
-        result = qg.solve(game, max_iterations=40)
+        result = qg.solve(game, max_iterations=20)
     assert not result.converged
     assert result.nash_gap == result.history.nash_gap.min() == game.nash_gap(result)
 

@@ -94,25 +94,32 @@ class Tensors:
         return h
 
     def jacobian(self, x: Array) -> Array:
-        """Return ∂h/∂x at one profile, in about three reads of each player's tensor."""
+        """Return ∂h/∂x at one profile."""
+        result = np.zeros((len(x), len(x)))
+        for (i, j), block in self.pair_blocks(x).items():
+            result[self._blocks[i], self._blocks[j]] = block
+        return result
+
+    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+        """Return each ∂h_i/∂x_j at one profile, in about three reads of each player's tensor."""
         vectors, shape = [x[block] for block in self._blocks], self._shape
         # The Kronecker products of the vectors in front of each axis, and of those behind it.
         before, after = [np.ones(1)], [np.ones(1)]
         for first, last in zip(vectors[:-1], vectors[:0:-1], strict=True):
             before.append(np.outer(before[-1], first).ravel())
             after.insert(0, np.outer(last, after[0]).ravel())
-        result = np.zeros((len(x), len(x)))
+        result = {}
         for i in np.flatnonzero(self._which >= 0).tolist():
             rest = self._values[self._which[i]]
             front = rest.reshape(-1, len(after[i])) @ after[i]
             for j in reversed(range(i)):
                 block = before[j] @ front.reshape(len(before[j]), -1)
-                result[self._blocks[i], self._blocks[j]] = -block.reshape(shape[j], shape[i]).T
+                result[i, j] = -block.reshape(shape[j], shape[i]).T
                 front = vectors[j] @ front.reshape(-1, shape[j], shape[i])
             rest = before[i] @ rest.reshape(len(before[i]), -1)
             for j in range(i + 1, len(shape)):
                 rest = rest.reshape(shape[i], shape[j], -1)
-                result[self._blocks[i], self._blocks[j]] = -(rest @ after[j])
+                result[i, j] = -(rest @ after[j])
                 rest = vectors[j] @ rest
         return result
 

@@ -7,6 +7,8 @@ A term adds to its owner's Hamiltonian
 where u and v are the Kronecker products of the vectors on the axes before and after the owner's.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from ..._strategies.kernels.respond import respond
@@ -16,6 +18,11 @@ from ..._support.compilation import inline, kernel
 
 # Unsigned indices spare the compiled code a test for negative ones at every access.
 _ONE, _TWO = np.uint64(1), np.uint64(2)
+
+# A move this small changes a pure strategy's regret by far less than rounding.
+_STILL = 1e-11
+#: For each player, where the players who depend on that one start; and those players.
+Readers: TypeAlias = tuple[Array, Array]
 
 
 class Terms:
@@ -66,23 +73,25 @@ class Terms:
         contract_terms(self.values, terms, self.axes, x, h, np.empty((2, self._room), x.dtype))
         return h
 
-    def sweep(self, layout: Layout, noise: Array, x: Array) -> None:
-        """Let the players respond best in turn; `x` is a batch of one packed profile."""
+    def sweep(
+        self,
+        layout: Layout,
+        noise: Array,
+        x: Array,
+        readers: Readers | None = None,
+        sweeps: int = 1,
+    ) -> None:
+        """Let the players respond best in turn; `x` is a batch of one packed profile.
+
+        With `readers`, those whose field changes respond again, for the work of `sweeps` in all.
+        """
         h, room, responders = np.zeros_like(x), np.empty((2, self._room)), layout._responders()
         if responders is not None:
-            bounds = np.append(layout.starts, layout.size)
-            _sweep(
-                self.values,
-                self.table,
-                self.axes,
-                self._first,
-                bounds,
-                noise,
-                x,
-                h,
-                room,
-                *responders,
-            )
+            bounds, n = np.append(layout.starts, layout.size), len(layout)
+            first, others = readers or (np.zeros(n + 1), np.zeros(0))
+            queue = first.astype(np.int64), others.astype(np.int64), np.arange(n), np.ones(n, bool)
+            terms = self.values, self.table, self.axes, self._first
+            _sweep(*terms, bounds, noise, x, x.copy(), h, room, *responders, *queue, sweeps * n)
             return
         for i in range(len(layout)):
             own, block = self.table[self._first[i] : self._first[i + 1]], layout.block(i)
@@ -141,9 +150,27 @@ def contract_terms(
 @kernel
 def _sweep(
     values: Array, terms: Array, axes: Array, first: Array, bounds: Array, noise: Array,
-    x: Array, h: Array, room: Array, codes: Array, response_room: Array | None,
+    x: Array, told: Array, h: Array, room: Array, codes: Array, response_room: Array | None,
+    first_reader: Array, readers: Array, queue: Array, queued: Array, most: int,
 ) -> None:  # fmt: skip
-    for i in range(len(codes)):
+    """Serve a queue of players. `told` is each strategy as its readers last heard of it."""
+    head, waiting = 0, len(queue)
+    for _ in range(most):
+        if not waiting:
+            return
+        i = queue[head]
+        head, waiting, queued[i] = (head + 1) % len(queue), waiting - 1, False
+        start, stop, moved = bounds[i], bounds[i + 1], 0.0
+        for k in range(start, stop):
+            h[0, k] = 0.0
         contract_terms(values, terms[first[i] : first[i + 1]], axes, x, h, room)
-        start, stop = bounds[i], bounds[i + 1]
         respond(h[0, start:stop], codes[i], noise[i], x[0, start:stop], response_room)
+        for k in range(start, stop):
+            moved = max(moved, abs(x[0, k] - told[0, k]))
+        if moved > _STILL:
+            for k in range(start, stop):
+                told[0, k] = x[0, k]
+            for reader in readers[first_reader[i] : first_reader[i + 1]]:
+                if not queued[reader]:
+                    queue[(head + waiting) % len(queue)], queued[reader] = reader, True
+                    waiting += 1

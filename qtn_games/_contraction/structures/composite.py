@@ -73,13 +73,18 @@ class ZeroSum(Contraction):
     def __init__(self, dims: Sequence[int], shared: Contraction) -> None:
         super().__init__(dims)
         self.shared = shared
-        self.offsets = shared.offsets * [1, -1]
+        self.offsets, self.has_pair_blocks = shared.offsets * [1, -1], shared.has_pair_blocks
 
     def hamiltonians(self, x: Array) -> Array:
         """Flip the second player's sign."""
         h = self.shared.hamiltonians(x)
         h[:, self.layout.starts[1] :] *= -1
         return h
+
+    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+        """Flip the second player's sign."""
+        blocks = self.shared.pair_blocks(x)
+        return blocks | {(1, 0): -blocks[1, 0]}
 
     def underflows(self, x: Array) -> Array:
         """Ask the shared reward."""

@@ -28,6 +28,8 @@ class Dense(Contraction):
     `values` has one flat row per distinct reward. A player whose `which` is −1 has none here.
     """
 
+    has_pair_blocks = True
+
     def __init__(self, dims: Sequence[int], values: Array, which: Array, offsets: Array) -> None:
         super().__init__(dims)
         self.values, self.which, self.offsets = values, which, offsets
@@ -61,6 +63,10 @@ class Dense(Contraction):
     def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
         """Leave two axes of each tensor open."""
         return lambda x: space.restrict(space.restrict(self._tensors.jacobian(x[0])).T).T
+
+    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+        """Leave two axes of each tensor open."""
+        return {pair: block[1:, 1:] for pair, block in self._tensors.pair_blocks(x[0]).items()}
 
     def operator(self, player: int) -> Array:
         """Undo the change of basis."""

@@ -1,5 +1,7 @@
 """Rewards that are sums of few-body terms on any graph."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -23,6 +25,7 @@ class Local(Contraction):
     """
 
     _any_sets = True
+    sweeps_in_relax = 16
 
     def __init__(
         self,
@@ -50,9 +53,19 @@ class Local(Contraction):
         """Contract each player's own terms just before that player responds."""
         self._terms.sweep(self.layout, self.survey.level_noise, x)
 
+    def relax(self, x: Array) -> None:
+        """Sweep again and again, over only those players whose field has changed."""
+        readers = self._readers.indptr, self._readers.indices
+        self._terms.sweep(self.layout, self.survey.level_noise, x, readers, self.sweeps_in_relax)
+
     def dependencies(self) -> sp.csr_array:
         """Return the graph of the terms."""
-        return dependency_matrix(np.repeat(self.owners, self.arities), self.sites, len(self.layout))
+        return self._readers.T.tocsr()
+
+    @cached_property
+    def _readers(self) -> sp.csr_array:
+        """Row j marks the players whose Hamiltonians depend on player j."""
+        return dependency_matrix(self.sites, np.repeat(self.owners, self.arities), len(self.layout))
 
     def trains(self, player: int) -> list[Train]:
         """Split each of the player's terms."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._strategies.layout import Layout
 from ..._strategies.subspace import Span, Subspace
-from ..._support.arrays import Array
+from ..._support.arrays import EPS, Array
 from ..interface import Contraction
 
 
@@ -57,4 +57,6 @@ def is_symmetric(game: Contraction) -> bool:
     states = layout.random(np.random.default_rng(0)).reshape(n, -1)
     h = game.hamiltonians(states[orders].reshape(3, -1)).reshape(3, n, -1)[:, :, 1:]
     size = np.abs(h).max(initial=0)
-    return bool(size > 0 and np.abs(h - h[0][orders]).max() <= 1e-12 * size)
+    # Not relative to a penalty, beside which any two rewards would look alike.
+    slack = 1e-12 * game.survey.units.max() + game.survey.noise.max() + 16 * EPS * np.abs(h)
+    return bool(size > 0 and np.all(np.abs(h - h[0][orders]) <= np.minimum(slack, 1e-12 * size)))

@@ -42,6 +42,7 @@ class Table(Contraction):
         self.values, self.which, self.offsets, self.effects = values, which, offsets, effects
         self._shape = list(map(len, effects)) if effects else self.layout.dims.tolist()
         self._measured = self.layout._plain
+        self.has_pair_blocks = not self._measured
         starts = starts_of(self._shape)[:-1] if self._measured else self.layout.starts + 1
         self._tensors = Tensors(values, which, self._shape, starts)
 
@@ -96,6 +97,10 @@ class Table(Contraction):
         return lambda x: (
             directions.T @ self._tensors.jacobian(self._measure @ x[0, self._read]) @ directions
         )
+
+    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+        """Leave two axes of each table open."""
+        return self._tensors.pair_blocks(x[0])
 
     def multilinear(self) -> Contraction:
         """Give the players states."""

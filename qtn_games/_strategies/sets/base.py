@@ -1,6 +1,7 @@
 """What every strategy set can do. Methods ask it, and never which kind it is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -67,6 +68,13 @@ class StrategySet(ABC):
     @abstractmethod
     def derivative(self, y: Array, basis: Array | int, function: Map) -> Array:
         """Return ∂x/∂y for each row of `y`, whose entries are along the directions `basis`."""
+
+    def response(self, y: Array, function: Map) -> Callable[[Array], Array]:
+        """Return the product with one player's `derivative`, for leading directions, as a function.
+
+        It takes a vector or columns. A large set does without the matrix.
+        """
+        return self.derivative(y[None], len(y), function)[0].__matmul__
 
     # Judging.
 

@@ -4,6 +4,7 @@ Each action's payoff has a coordinate to itself, so an action that is not played
 no digits, whatever it pays.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,6 +81,12 @@ class Distributions(StrategySet):
         blocks = slopes.swapaxes(1, 2) * (slopes / -slopes.sum(2, keepdims=True))
         blocks.reshape(len(y), -1)[:, :: self.dim + 1] += slopes[:, 0]
         return blocks
+
+    def response(self, y: Array, function: Map) -> Callable[[Array], Array]:
+        """Weight by the slopes, and keep the sum."""
+        slopes = function.slopes(y[None], y[None, None], y[None, None])[0, 0]
+        shares = slopes / slopes.sum()
+        return lambda change: ((change - shares @ change).T * slopes).T
 
     def assess(self, x: Array, h: Array) -> Array:
         """Add up each action's loss times its probability."""

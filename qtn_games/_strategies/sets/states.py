@@ -1,5 +1,6 @@
 """All density matrices of one dimension, or the real ones, in the coordinates of `basis`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,6 +17,8 @@ from .base import StrategySet, rows_of
 
 # From this dimension on, LAPACK's blocked code beats the compiled loops.
 _LAPACK_FROM = 40
+# From this dimension on, rotating each change is cheaper than the matrix of the derivative.
+_MATRIX_FREE_FROM = 20
 #: An eigenvalue of a state that is below this is rounding.
 SINGULAR = 64 * EPS
 
@@ -72,6 +75,26 @@ class States(StrategySet):
             return diagonal_blocks(y @ diagonals, diagonals, function)
         directions = matrices(rows, d)
         return matrix_blocks(*np.linalg.eigh(np.tensordot(y, directions, 1)), directions, function)
+
+    def response(self, y: Array, function: Map) -> Callable[[Array], Array]:
+        """Go to the eigenbasis, weight by the slopes, and go back."""
+        d, rank = self.dim, len(y)
+        if rank < d or d < _MATRIX_FREE_FROM:
+            return super().response(y, function)
+        levels, vectors = np.linalg.eigh(matrices(np.append(0, y), d))
+        slopes = function.slopes(levels[None], levels[None, :, None], levels[None, None])[0]
+        shares, adjoint = slopes.diagonal() / slopes.trace(), vectors.conj().T
+
+        def apply(change: Array) -> Array:
+            rows = np.zeros((change.size // rank, rank + 1))
+            rows[:, 1:] = change.T
+            rotated = adjoint @ matrices(rows, d) @ vectors
+            diagonals = rotated.reshape(len(rows), -1)[:, :: d + 1]
+            diagonals -= (diagonals @ shares)[:, None]
+            packed = self.pack_states(vectors @ (slopes * rotated) @ adjoint)
+            return packed[:, 1 : rank + 1].T.reshape(change.shape)
+
+        return apply
 
     def assess(self, x: Array, h: Array) -> Array:
         """Compare the energy with the lowest eigenvalue."""

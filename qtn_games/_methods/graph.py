@@ -1,0 +1,150 @@
+"""Large games on sparse graphs: let all regions settle at once, then mend the few that do not.
+
+On one global path every local turning point makes the whole graph backtrack. Here each player takes
+implicit steps of its own length on Newton's residual F,
+
+    (F′ + diag(d)) s = −F,
+
+with d as large as the residual nearby. That is Newton's method where a region has settled, and a
+damped dynamics where it has not. A region that keeps cycling is cut out as a small game, and solved
+from scratch by the logit path.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._contraction.structures.patch import Patch
+from .._strategies.derivatives import Projection
+from .._strategies.maps import projected
+from .._support.arrays import Array
+from .base import Iterate
+from .logit_path import follow
+from .stages import Stages
+from .system import System
+
+# The first steps round off the projection's kink less and less, which acts like cooling.
+_SMOOTHING = np.geomspace(0.1, 4e-4, 150)
+# Steps between two rounds of patches: enough for what can settle to do so.
+_PLAIN_STEPS = 20
+# A longer step of one player would cross most of the strategy set on one linearisation.
+_LONGEST_STEP = 0.35
+# The damping d over the residual nearby.
+_DAMPING = 1.4
+# Residuals above which a player needs a patch, and below which there is nothing left to do.
+_UNSETTLED, _SETTLED = 1e-2, 1e-12
+# Players in a first patch, more for each failure there, and the size after which to start again.
+_PATCH, _PATCH_GROWTH, _LARGEST_PATCH = 12, 8, 80
+# A patch whose path is longer than this is better cut differently.
+_PATCH_STEPS = 400
+
+
+def mend_graph(stages: Stages) -> Iterator[Iterate]:
+    """Yield provisional iterates for as long as it takes, and one more if it certifies."""
+    problem = stages.problem
+    flow = _Flow(stages.system.closed)
+    problem.note_stage("Implicit steps")
+    for smoothing in _SMOOTHING:
+        yield flow.step(smoothing)
+    failures = np.zeros(len(flow.errors), int)
+    while True:
+        for _ in range(_PLAIN_STEPS):
+            point = flow.step(0.0)
+            yield point
+            if flow.errors.max() < _SETTLED:
+                break
+        if flow.errors.max() < _UNSETTLED and (end := stages.finish(point, patience=2)):
+            yield end
+        problem.note_stage("Patches")
+        yield from _patches(flow, failures)
+
+
+class _Flow:
+    """The unknowns z of Newton's residual, with a time step for each player."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        graph = sp.csr_array(system.game.dependencies())
+        self.graph = sp.csr_array(graph + graph.T + sp.eye_array(len(system.layout)))
+        self._damping = np.zeros(len(system.layout))
+        self.z = np.zeros(system.size)
+        self._evaluate(Projection(_SMOOTHING[0]))
+
+    def step(self, smoothing: float) -> Iterate:
+        """Take one implicit step, with the projection's kink rounded off by `smoothing`."""
+        system, projection, owners = self.system, Projection(smoothing), self.system.space.owners
+        if projection != self._projection:
+            self._evaluate(projection)
+        nearby = np.maximum.reduceat(self.errors[self.graph.indices], self.graph.indptr[:-1])
+        self._damping = np.maximum(_DAMPING * nearby + _SETTLED, self._damping / 2)
+        linear = system.linearise(self.point.x, self.z, projection, damping=self._damping[owners])
+        step = np.nan_to_num(linear.solve(self._residual)) if linear else self._residual
+        self.z = self.z - step / np.maximum(self._lengths(step) / _LONGEST_STEP, 1)[owners]
+        self._evaluate(projection)
+        return self.point
+
+    def place(self, players: Array, x: Array) -> None:
+        """Let `players` take their strategies from the profile `x`."""
+        system, moved = self.system, np.isin(self.system.space.owners, players)
+        z = system.space.restrict(x)[0] / system.dims - system.field(system.game.hamiltonians(x))
+        self.z = np.where(moved, z, self.z)
+        self._damping[players] = 0
+        self._evaluate(self._projection)
+
+    def _evaluate(self, projection: Projection) -> None:
+        system, self._projection = self.system, projection
+        x = projected(system.layout, system.space.lift(self.z[None]), projection)
+        self.point = Iterate(x, system.game.hamiltonians(x), provisional=True)
+        self._residual = (
+            self.z - system.space.restrict(x)[0] / system.dims + system.field(self.point.h)
+        )
+        self.errors = self._lengths(self._residual)
+
+    def _lengths(self, change: Array) -> Array:
+        """Return each player's Frobenius norm."""
+        system = self.system
+        return np.sqrt(
+            np.bincount(system.space.owners, system.dims * change**2, len(system.layout))
+        )
+
+
+def _patches(flow: _Flow, failures: Array) -> Iterator[Iterate]:
+    """Solve a small game round each unsettled player, the worst first, and larger each time."""
+    system, problem, (x, h, *_) = flow.system, flow.system.problem, flow.point
+    jacobian, x, taken = system.jacobian(x), x.copy(), np.zeros(len(failures), bool)
+    unsettled = np.flatnonzero(flow.errors >= min(_UNSETTLED, flow.errors.max()))
+    mended = []
+    for centre in unsettled[np.argsort(-flow.errors[unsettled])].tolist():
+        if taken[centre]:
+            continue
+        size = _PATCH + problem.rng.integers(_PATCH // 2) + _PATCH_GROWTH * failures[centre]
+        players = _nearest(flow.graph, centre, size, taken, problem.rng)
+        failures[players] = (failures[centre] + 1) * (size < _LARGEST_PATCH)
+        taken[flow.graph[players].indices] = True
+        patch = Patch(system.space, jacobian, players, x, h)
+        small = System(replace(problem, game=patch, stats={}), system.units[players])
+        *_, end = islice(follow(small), _PATCH_STEPS)
+        if not end.provisional:
+            x[0, patch.columns] = end.x[0]
+            mended.append(players)
+    if mended:
+        flow.place(np.concatenate(mended), x)
+    yield flow.point
+
+
+def _nearest(
+    graph: sp.csr_array, centre: int, count: int, taken: Array, rng: np.random.Generator
+) -> Array:
+    """Return about `count` players round `centre` that are not `taken`."""
+    found, shell = {centre}, [centre]
+    while shell and len(found) < count:
+        beyond = np.concatenate(
+            [graph.indices[graph.indptr[i] : graph.indptr[i + 1]] for i in shell]
+        )
+        shell = [i for i in np.unique(beyond[~taken[beyond]]).tolist() if i not in found]
+        shell = rng.permutation(shell)[: count - len(found)].astype(int).tolist()
+        found.update(shell)
+    return np.array(sorted(found))

@@ -1,0 +1,178 @@
+"""The stages of the default. Each yields provisional iterates, and one more if it certifies."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from .._strategies.maps import gibbs
+from .base import Iterate, Problem
+from .best_response import BestResponse, accelerated_sweeps
+from .extragradient import extragradient
+from .judge import Appeals
+from .logit_path import follow
+from .newton import finish
+from .stopping import Cycle, NewtonTurn, Polish, Stall
+from .system import System
+
+#: How often a stage that can fail starts again with new random numbers.
+RESTARTS = 12
+# From this many players on, one global path has too many turning points.
+_LARGE_GRAPH = 150
+# A Newton step on this many unknowns takes milliseconds.
+_CHEAP_DENSE, _CHEAP_SPARSE = 300, 30_000
+# Relative regrets from which Newton's method usually converges.
+_NEAR_AFTER_SWEEPS, _NEAR_AFTER_GRADIENTS = 1e-4, 3e-3
+# A change may have to pass along every player and action before regrets fall, up to this many.
+_LONGEST_CASCADE = 300
+# Most paths end within this many steps. After them, each step is joined by plain sweeps.
+_STEPS_ALONE, _SWEEPS_PER_STEP = 40, 4
+
+
+class Stages:
+    """What the default can run on one problem."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.survey = problem, problem.game.survey
+        self._sweeps: Iterator[Iterate] | None = None
+
+    @cached_property
+    def system(self) -> System:
+        """The equations of all players."""
+        return System(self.problem, self.survey.units)
+
+    def centre(self) -> Iterate:
+        """Return the profile in which everyone plays I/d."""
+        return self.problem.at(self.problem.game.layout.maximally_mixed())
+
+    def is_large_graph(self) -> bool:
+        """Say whether there are many players, each of whom depends on few."""
+        many = len(self.problem.game.layout) >= _LARGE_GRAPH
+        return many and self.system.closed.sparse and self.system.closed.affordable
+
+    def stay_near(self, start: Iterate) -> Iterator[Iterate]:
+        """Keep the user's start if it is certified, or else try Newton steps from it."""
+        if self.problem.certifies(start):
+            if start.h.any() or not self.survey.common:  # or nobody earns anything there
+                yield start
+        elif not self.survey.common and self.newton_is_cheap(start):
+            yield from filter(None, [self.finish(start, patience=2)])
+
+    def all_alike(self) -> Iterator[Iterate]:
+        """Seek a symmetric equilibrium: by one player's path, then among the pure profiles."""
+        problem, layout = self.problem, self.problem.game.layout
+        yield from self.paths(self._symmetric, restarts=0)
+        problem.note_stage("BestResponse (all alike)")
+        for _ in range(RESTARTS):
+            one = self._symmetric.layout.random(problem.rng, pure=True)
+            x = np.tile(
+                self._symmetric.layout._map(lambda k, own: k.corners(own, problem.rng), one),
+                len(layout),
+            )
+            for _ in range(3):
+                point = problem.at(x, 0.0)
+                yield point._replace(provisional=not problem._settles(point))
+                x = gibbs(layout, np.tile(point.h[:, layout.block(0)], len(layout)), 0.0)
+        yield from self.paths(self._symmetric, RESTARTS, tilted=True)
+
+    def best_responses(self, start: Iterate) -> Iterator[Iterate]:
+        """Sweep for as long as the regrets keep falling, which in a common game they must."""
+        self.problem.note_stage("BestResponse")
+        game = self.problem.game
+        links = game.layout._each(lambda kind: kind.dim if kind.separate_levels else 1).sum()
+        patience = 10 + min(links, _LONGEST_CASCADE) / game.sweeps_in_relax
+        if self.survey.common:
+            patience = 2000 if self.newton_is_cheap(start) else math.inf
+        sweeps = accelerated_sweeps(self.problem, start.x)
+        yield from self._descend(sweeps, Stall(patience), _NEAR_AFTER_SWEEPS)
+
+    def extragradient(self, start: Iterate, most: int | None = None) -> Iterator[Iterate]:
+        """Take extragradient steps while the regrets fall, and fewer if a path can follow."""
+        self.problem.note_stage("Extragradient")
+        limit, patience = (1000, 50) if self.system.affordable else (None, 500)
+        steps = islice(extragradient(self.problem, start), most or limit)
+        yield from self._descend(steps, Stall(patience), _NEAR_AFTER_GRADIENTS)
+
+    def paths(self, system: System, restarts: int, tilted: bool = False) -> Iterator[Iterate]:
+        """Follow the logit path. If it stalls, tilt it by random priors, which undo branching."""
+        for attempt in range(tilted, 1 + restarts if system.affordable else 0):
+            self.problem.note_stage("LogitPath" + " (tilted)" * (attempt > 0))
+            prior = system.random_prior() if attempt else None
+            yield from islice(follow(system, prior=prior), 1, None)
+
+    def beside_sweeps(self, points: Iterator[Iterate], start: Iterate) -> Iterator[Iterate]:
+        """Pass on `points`, while plain sweeps go on unseen: they may be long, and still end."""
+        self._sweeps = self._sweeps or self._plain_sweeps(start)
+        for step, point in enumerate(points):
+            yield point
+            for swept in islice(self._sweeps, _SWEEPS_PER_STEP * (step >= _STEPS_ALONE)):
+                if self.problem._settles(swept):
+                    self.problem.note_stage("BestResponse")
+                    yield self.finish(swept, patience=0) or swept
+
+    def finish(self, point: Iterate, patience: int) -> Iterate | None:
+        """Return the end of Newton steps from `point`, if they are affordable and certify."""
+        end = finish(self.system_at(point), point, patience)
+        if end is not None:
+            self.problem.note_stage("Newton")
+        return end
+
+    def system_at(self, point: Iterate, symmetric: bool = True) -> System:
+        """Return the equations at `point`: one player's if all play alike, and in fitting units."""
+        if symmetric and self.problem.game.symmetric:
+            states = point.x.reshape(len(self.problem.game.layout), -1)
+            if np.abs(states - states[0]).max() < 1e-6:
+                return self._symmetric
+        units = self.survey.units_at(self.problem._judge.assess(point.x, point.h)[2, 0])
+        if np.any(units / 100 > np.maximum(self.system.units, self.survey.noise)):
+            self.system = System(self.problem, units)
+        return self.system
+
+    def newton_is_cheap(self, point: Iterate) -> bool:
+        """Say whether a Newton step from `point` takes no more than milliseconds."""
+        if len(self.problem.game.layout) > _CHEAP_SPARSE and not self.problem.game.symmetric:
+            return False
+        system = self.system_at(point).closed
+        return system.size <= (_CHEAP_SPARSE if system.sparse else _CHEAP_DENSE)
+
+    @cached_property
+    def _symmetric(self) -> System:
+        return System(self.problem, self.survey.units, symmetric=True)
+
+    def _plain_sweeps(self, start: Iterate) -> Iterator[Iterate]:
+        cycle, method = Cycle(), BestResponse()
+        for point in islice(method.iterate(self.problem, start.x), method.default_iterations):
+            self.problem._require_time()
+            if cycle.reached(point.x):
+                return
+            yield point
+
+    def _descend(self, points: Iterator[Iterate], stall: Stall, near: float) -> Iterator[Iterate]:
+        """Pass on `points` until one certifies or they get nowhere, with Newton's help."""
+        problem, cycle, polish, appeals = self.problem, Cycle(), Polish(), Appeals(1)
+        newton = NewtonTurn(near, System.cost_in_steps(problem.game))
+        for step, point in enumerate(points, 1):
+            regrets = problem.relative_regrets(point)
+            worst = regrets.max()
+            yield point._replace(provisional=True)
+            last = stall.reached(step, regrets.mean()) or cycle.reached(point.x)
+            if last or (worst <= problem.tol and appeals.due(worst, step)):
+                if problem._may_pass(point) and self.newton_is_cheap(point):
+                    yield from filter(None, [self.finish(point, patience=0)])
+                    last_word = True
+                else:
+                    last_word = last or polish.reached(step, worst)
+                if last_word and problem._settles(point):
+                    yield point
+                elif last_word and not last:
+                    appeals.note(
+                        np.ones(1, bool), worst, problem._judge.verdict(point.x, point.h), step
+                    )
+            if last:
+                if problem._may_pass(point) and problem._judge.verdict(point.x, point.h).causes[0]:
+                    yield point  # no other stage would see more than these steps did
+                return
+            if newton.reached(step, worst):
+                yield from filter(None, [self.finish(point, patience=1)])
