@@ -5,17 +5,20 @@ import warnings
 from typing import Any
 
 import numpy as np
+import qutip
 
 from .._contraction.interface import exact_offset
+from .._contraction.sharing.states import require_joint
 from .._contraction.structures.bayesian import Bayesian
 from .._errors import GameError
 from .._strategies.layout import Layout
 from .._strategies.sets.measurements import MeasurementSet
 from .._support.arrays import Array, distinct
 from .._support.limits import require_memory
+from .diagrams import read_diagram
 from .game import Game
-from .inputs import as_array, as_list, as_payoffs, tolerance_of
-from .joint_states import read_joint_state
+from .inputs import as_array, as_list, as_payoffs, is_network, tolerance_of
+from .shared_states import as_shared_state
 
 # Rounding is about 1e-14 of a penalty, so beyond this ratio it takes the payoffs' fifth digit.
 _LARGEST_PENALTY = 1e9
@@ -61,7 +64,10 @@ def bayesian_game(state: Any, payoffs: Any, prior: Any = None) -> Game:
     >>> qg.find_equilibria(chsh)[0].payoffs.round(6)
     array([0.853553, 0.853553])
     """
-    shares, expectations = read_joint_state(state)
+    shares = _shares_of(state)
+    fix = "A Bayesian game is for a few players; for many, see shared_state_game."
+    require_joint(shares, 12, "state as one density matrix", fix)
+    expectations = np.ascontiguousarray(as_shared_state(state, shares).joint)
     n = len(shares)
     values, which = _read_tables(payoffs, n)
     types, answers = values.shape[1 : n + 1], values.shape[n + 1 :]
@@ -73,6 +79,24 @@ def bayesian_game(state: Any, payoffs: Any, prior: Any = None) -> Game:
         _warn_of_penalties(table)
     layout = Layout._of(list(map(MeasurementSet, shares, types, answers)))
     return Game(Bayesian(layout, expectations, prior, values, which, constants[which]))
+
+
+def _shares_of(state: Any) -> list[int]:
+    """Return the dimension of each subsystem, which nothing but the state can tell."""
+    if is_network(state):
+        diagram, n_sites, _ = read_diagram(state, "state", hasattr(state, "upper_ind"))
+        if len(diagram.sites) != n_sites:
+            raise GameError("state leaves out some of its sites. Give it one for each player.")
+        return [diagram.sizes[labels[0]] for labels in diagram.sites.values()]
+    if not isinstance(state, qutip.Qobj):
+        raise GameError(
+            f"state must be a Qobj or a quimb MPS, which say what each player's share is, not a "
+            f"{type(state).__name__}. For an array, give qutip.Qobj(rho, dims=[[2, 2], [2, 2]]) or "
+            "qutip.Qobj(ket, dims=[[2, 2], [1]]), with your dimensions."
+        )
+    if state.type not in ("ket", "oper", "scalar"):
+        raise GameError(f"state must be a ket or a density matrix, not a {state.type!r}.")
+    return list(state.dims[0])
 
 
 def _read_tables(payoffs: Any, n: int) -> tuple[Array, Array]:
