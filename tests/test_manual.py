@@ -43,16 +43,23 @@ def test_page(page):
         assert (page.parent / link).exists()
 
 
-def test_ci_runs_the_readmes_test_command():
-    (command,) = re.findall(
-        r"^python3.*pytest.*", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE
-    )
-    assert command in (ROOT / ".ci/run").read_text()
+@pytest.mark.parametrize("tool", ["pytest", "sphinx-build"])
+def test_ci_runs_the_readmes_command(tool):
+    readme = PAGES[0].read_text(encoding="utf-8")
+    (command,) = re.findall(rf"^python3.*{tool}.*", readme, re.MULTILINE)
+    assert f"(\n{command}\n)" in (ROOT / ".ci/run").read_text()
+
+
+def test_the_api_reference_has_a_page_for_each_name():
+    pages = runpy.run_path(str(ROOT / "docs/_ext/api_pages.py"))["pages"]()
+    wanted = {"qg.solve", "qg.catalog.chsh", "qg.plot.sweep", "qg.extend.Layout", "History"}
+    assert {f"{name}.rst" for name in [*wanted, "SweepResults"]} <= set(pages)
+    assert {name.split(".")[-2] for name in pages} >= set(PUBLIC)
 
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_public_name_is_documented_and_its_examples_run(name):
-    assert re.search(rf"\b{name}\b", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+    assert PUBLIC[name].__doc__
     examples = doctest.DocTestParser().get_doctest(
         inspect.getdoc(PUBLIC[name]), {"qg": qg, "qutip": qutip}, name, None, 0
     )
