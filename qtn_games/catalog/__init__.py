@@ -12,6 +12,7 @@ from ._classical import (
 )
 from ._paper import experiment_2, mini_experiment_1, mini_experiment_2, mini_experiment_3
 from ._random import random_classical_game, random_game, random_ring
+from ._shared import kolkata_restaurant, marinatto_weber
 from ._spins import heisenberg_chain, ising_chain, overlap_game
 
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "experiment_2",
     "heisenberg_chain",
     "ising_chain",
+    "kolkata_restaurant",
+    "marinatto_weber",
     "matching_pennies",
     "mermin",
     "mini_experiment_1",
