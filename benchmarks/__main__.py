@@ -9,7 +9,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from . import bayesian, iterations, networks, reliability, scaling, solvers
+from . import bayesian, channels, iterations, networks, reliability, scaling, solvers
 
 GROUPS = {
     "mpo": iterations.shared_mpo,
@@ -27,6 +27,8 @@ GROUPS = {
     "gambit": solvers.against_gambit,
     "toqito": bayesian.against_toqito,
     "types": bayesian.growth_with_types,
+    "channels": channels.random_games,
+    "entangled": channels.many_players,
     "rings": solvers.rings,
     "random": reliability.random_games,
 }
