@@ -70,8 +70,8 @@ def _section(heading, listed):
 def _entry(label, home, name, value):
     text = f"{_heading(label, '=')}.. currentmodule:: {home}\n\n"
     if inspect.isclass(value):
-        inherited = ":inherited-members: Sequence, BaseException, Method"
-        return f"{text}.. autoclass:: {name}\n   :members:\n   {inherited}\n"
+        public = any(value.__base__ in members(module).values() for module in MODULES.values())
+        return f"{text}.. autoclass:: {name}\n   :members:\n" + "   :show-inheritance:\n" * public
     return f"{text}.. autofunction:: {name}\n"
 
 
