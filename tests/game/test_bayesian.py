@@ -12,6 +12,7 @@ import qutip
 from numpy.testing import assert_allclose, assert_array_equal
 
 import qtn_games as qg
+from qtn_games._contraction.structures.bayesian import Bayesian
 from qtn_games._strategies.subspace import Subspace
 
 # Each player's share, types and answers.
@@ -193,6 +194,14 @@ def test_memory_is_linear_in_the_types():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100e6
+
+
+@pytest.mark.parametrize("answers", [2, 3])
+def test_many_types_need_no_matrix_of_them_all(answers, monkeypatch):
+    monkeypatch.setattr(Bayesian, "jacobian", None)
+    tables = np.random.default_rng(0).normal(size=(2, 20, 2, answers, 2))
+    case = qutip.rand_ket([2, 2], seed=0).proj(), tables, np.full((20, 2), 1 / 40)
+    assert_equilibrium(case, qg.solve(qg.bayesian_game(*case), qg.LogitPath()))
 
 
 def test_chsh_with_noise():

@@ -29,6 +29,7 @@ class Bayesian(Contraction):
     one table's size for each such operator.
     """
 
+    has_pair_blocks = True
     _any_sets = True
 
     def __init__(
@@ -71,17 +72,26 @@ class Bayesian(Contraction):
             h[part, 0], h[part, 1:] = -field[:, 0], -field[:, self.state.shape[player] :]
         return h
 
+    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+        """Leave two players' axes open."""
+        blocks = {}
+        for i, j in itertools.permutations(range(len(self.layout)), 2):
+            others = [k for k in self._others[i] if k != j]
+            table, state = self._arrange([i, j], others)
+            field = table @ self._steered(state, x, others)[0]
+            blocks[i, j] = -self._in_coordinates(field, [i, j])[1:, 1:]
+        return blocks
+
     def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
-        """Leave two players' axes open. For two players it is a constant."""
-        n, block = len(self.layout), self.layout.block
+        """Assemble `pair_blocks`. For two players they are constant."""
+        free = [
+            slice(own.start + 1, own.stop) for own in map(self.layout.block, range(self.prior.ndim))
+        ]
 
         def jacobian(x: Array) -> Array:
             result = np.zeros((self.layout.size, self.layout.size))
-            for i, j in itertools.permutations(range(n), 2):
-                others = [k for k in self._others[i] if k != j]
-                table, state = self._arrange([i, j], others)
-                field = table @ self._steered(state, x, others)[0]
-                result[block(i), block(j)] = -self._in_coordinates(field, [i, j])
+            for (i, j), block in self.pair_blocks(x).items():
+                result[free[i], free[j]] = block
             return space.restrict(space.restrict(result).T).T
 
         if not self.pairwise:

@@ -8,6 +8,7 @@ A strategy may consist of several independent blocks of equal trace, which then 
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -62,28 +63,16 @@ class Pinned(StrategySet):
         return self._packed(logarithms(self._block_states(x), admixture), x.shape).real
 
     def derivative(self, y: Array, basis: Array | int, function: Map) -> Array:
-        """Return `block_derivatives` along the diagonal of one matrix for each row."""
-        parts, each = self.block_derivatives(y, function), np.arange(self.blocks)
+        """Return the blocks' derivatives along the diagonal of one matrix for each row."""
+        parts, each = self._block_derivatives(y, function), np.arange(self.blocks)
         result = np.zeros((len(y), self.blocks, parts.shape[-1], self.blocks, parts.shape[-1]))
         result[:, each, :, each] = parts.swapaxes(0, 1)
         return result.reshape(len(y), self.width - 1, self.width - 1)
 
-    def block_derivatives(self, y: Array, function: Map) -> Array:
-        """Return each block's free derivative, less what the multipliers' change takes back.
-
-        The axes are (rows of `y`, blocks, a block's coordinates, a block's coordinates).
-        """
-        free, pins = self._directions
-        scale = 1.0 if function.smoothing == EXPONENTIAL else float(self.blocks)
-        packed = np.column_stack([np.zeros(len(y)), y])
-        _, levels, vectors = self._solved(packed, np.full(len(y), scale), function.smoothing)
-        both = matrix_blocks(levels, vectors.swapaxes(1, 2), np.concatenate([free, pins]), function)
-        f = len(free)
-        held = both[:, f:, f:]
-        held = held + np.eye(len(pins)) * 64 * EPS * np.trace(both, 0, 1, 2)[:, None, None]
-        held += 1e-200 * np.eye(len(pins))
-        parts = both[:, :f, :f] - both[:, :f, f:] @ np.linalg.solve(held, both[:, f:, :f])
-        return scale * parts.reshape(len(y), self.blocks, f, f)
+    def response(self, y: Array, function: Map) -> Callable[[Array], Array]:
+        """Apply each block's derivative to that block's coordinates."""
+        (parts,) = self._block_derivatives(y[None], function)
+        return lambda change: (parts @ change.reshape(*parts.shape[:2], -1)).reshape(change.shape)
 
     def assess(self, x: Array, h: Array) -> Array:
         """Bound the regret by Tr(ρH) − λ_min(H + Λ), which holds for any Λ."""
@@ -183,6 +172,23 @@ class Pinned(StrategySet):
         scales = scales.ravel().repeat(self.blocks)
         pinned_states(ys, scales, pins, smoothing, states, levels, vectors, room)
         return states, levels, vectors
+
+    def _block_derivatives(self, y: Array, function: Map) -> Array:
+        """Return each block's free derivative, less what the multipliers' change takes back.
+
+        The axes are (rows of `y`, blocks, a block's coordinates, a block's coordinates).
+        """
+        free, pins = self._directions
+        scale = 1.0 if function.smoothing == EXPONENTIAL else float(self.blocks)
+        packed = np.column_stack([np.zeros(len(y)), y])
+        _, levels, vectors = self._solved(packed, np.full(len(y), scale), function.smoothing)
+        both = matrix_blocks(levels, vectors.swapaxes(1, 2), np.concatenate([free, pins]), function)
+        f = len(free)
+        held = both[:, f:, f:]
+        held = held + np.eye(len(pins)) * 64 * EPS * np.trace(both, 0, 1, 2)[:, None, None]
+        held += 1e-200 * np.eye(len(pins))
+        parts = both[:, :f, :f] - both[:, :f, f:] @ np.linalg.solve(held, both[:, f:, :f])
+        return scale * parts.reshape(len(y), self.blocks, f, f)
 
     def _mapped(self, y: Array, scales: Array, smoothing: float) -> Array:
         x = self._pack_block_states(self._solved(y, scales, smoothing)[0], y.shape)
