@@ -25,8 +25,9 @@ _WEIGHT_OF_BETA = 0.3
 # A flipped determinant means a jump to another branch, or a bifurcation if the step is this short.
 _ACROSS_A_BIFURCATION = 1e-4
 _SHORTEST_STEP = 1e-11
-# How near to the curve a point must be: to be shown, and as a share of the step only to go on.
-_EXACT, _ROUGH = 1e-11, 3e-3
+# How near to the curve a point must be: to be shown, or only to go on. That is a share of the
+# step, or of ten temperatures, since β magnifies the error in the next point.
+_EXACT, _ROUGH = 1e-11, 1e-2
 # Corrections that shrink more slowly than this are worth a new Jacobian.
 _SLOWEST_CONTRACTION = 0.5
 
@@ -114,7 +115,7 @@ class Curve:
         point = self._point(u)
         if not self._moved(point, here.point) <= 2 * _LARGEST_MOVE:
             return None
-        accuracy = _EXACT if self._exact else _ROUGH * step
+        accuracy = _EXACT if self._exact else _ROUGH * min(step, 10 / (1 + abs(u[-1])))
         corrected = self._correct(point, normal, _LARGEST_CORRECTION * step, accuracy)
         if corrected is None:
             return None
@@ -162,7 +163,7 @@ class Curve:
                     return None
                 first = size / limit if first is None else first
                 point, limit = better, _SLOWEST_CONTRACTION * size
-                if size <= accuracy * (1 if self._exact else 3):
+                if size <= accuracy:
                     return point, linear, first
         return None
 

@@ -15,7 +15,7 @@ from .._contraction.interface import Contraction
 from .._strategies.derivatives import Map, Projection
 from .._strategies.subspace import Subspace
 from .._support.arrays import Array
-from .linear import Linearisation, factorise
+from .linear import Factors, Linearisation, factorise, shifted
 
 # Below this many unknowns in the largest block, the extra calls cost more than they save.
 _PAYS_FROM = 60
@@ -62,7 +62,11 @@ class Elimination:
             resolved = self._response(self._player, y, replace(function, resolvent=damping))
         to_own, from_own, among = self._constant_blocks if self._game.pairwise else self._blocks(x)
         pause()
-        coupling = gain * among - gain**2 * (from_own @ resolved(to_own))
+        moves = resolved(to_own)
+        active = _in_use(moves, axis=1)
+        coupling = from_own[:, active] @ moves[active]
+        coupling *= -(gain**2)
+        coupling += gain * among if len(self._rows) > 1 else 0
         pause()
         if projecting:
             coupling.flat[:: self.size + 1] -= 1 / metrics[self._space.owners[self._rest]]
@@ -71,9 +75,8 @@ class Elimination:
             return np.concatenate([respond[i](columns[rows]) for i, rows in self._rows.items()])
 
         schur = rest_response(coupling.T).T  # the derivatives are symmetric
-        schur.flat[:: self.size + 1] += 1 + damping
         pause()
-        factors = factorise(schur)
+        factors = _factorise_shifted(schur, 1 + damping)
         if factors is None:
             return None
 
@@ -123,3 +126,28 @@ class Elimination:
                 target[rows[i], rows[j]] = block[: ranks[i], : ranks[j]]
         rest = self._weights[self._rest, None]
         return self._weights[self._own, None] * to_own, rest * from_own, rest * among
+
+
+def _in_use(matrix: Array, axis: int) -> Array | slice:
+    """Return the rows (axis 1) or columns (axis 0) that are not zero."""
+    used = matrix.any(axis)
+    return slice(None) if used.all() else np.flatnonzero(used)
+
+
+def _factorise_shifted(matrix: Array, shift: float) -> Factors | None:
+    """Factorise `matrix` + shift · I. Actions that are not played leave columns of zeros."""
+    used = _in_use(matrix, axis=0)
+    if isinstance(used, slice) or not len(used):
+        return factorise(shifted(matrix, shift))
+    columns = matrix[:, used]
+    inner = factorise(shifted(columns[used], shift))
+    if inner is None:
+        return None
+
+    def solve(rhs: Array) -> Array:
+        own = inner.solve(rhs[used])
+        result = (rhs - columns @ own) / shift
+        result[used] = own
+        return result
+
+    return Factors(solve, inner.sign)

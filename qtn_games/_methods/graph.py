@@ -19,10 +19,10 @@ import scipy.sparse as sp
 
 from .._contraction.structures.patch import Patch
 from .._strategies.derivatives import Projection
-from .._strategies.maps import projected
 from .._support.arrays import Array
 from .base import Iterate
 from .logit_path import follow
+from .newton import Residual
 from .stages import Stages
 from .system import System
 
@@ -89,18 +89,14 @@ class _Flow:
     def place(self, players: Array, x: Array) -> None:
         """Let `players` take their strategies from the profile `x`."""
         system, moved = self.system, np.isin(self.system.space.owners, players)
-        z = system.space.restrict(x)[0] / system.dims - system.field(system.game.hamiltonians(x))
-        self.z = np.where(moved, z, self.z)
+        self.z = np.where(moved, Residual.near(system, system.problem.at(x)).z, self.z)
         self._damping[players] = 0
         self._evaluate(self._projection)
 
     def _evaluate(self, projection: Projection) -> None:
-        system, self._projection = self.system, projection
-        x = projected(system.layout, system.space.lift(self.z[None]), projection)
-        self.point = Iterate(x, system.game.hamiltonians(x), provisional=True)
-        self._residual = (
-            self.z - system.space.restrict(x)[0] / system.dims + system.field(self.point.h)
-        )
+        self._projection, state = projection, Residual.at(self.system, self.z, projection)
+        self.z, self._residual = state.z, state.value
+        self.point = Iterate(state.x, state.h, provisional=True)
         self.errors = self._lengths(self._residual)
 
     def _lengths(self, change: Array) -> Array:

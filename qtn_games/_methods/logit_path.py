@@ -108,7 +108,10 @@ def follow(
         settled = u.beta > 0 and problem._settles(point)
         if u.beta >= next_try or settled:
             next_try = 2 * u.beta
-            if end := finish(system.cooled(u.beta), point, patience=1, reach=reach):
+            ends = (
+                finish(units, point, patience=1, reach=reach) for units in system.cooled(u.beta)
+            )
+            if end := next(filter(None, ends), None):
                 problem.note_stage("Newton")
                 yield end
                 return True

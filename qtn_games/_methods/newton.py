@@ -15,13 +15,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._strategies.derivatives import Projection
-from .._strategies.maps import gibbs, project, purities
+from .._strategies.maps import gibbs, project, projected, purities
 from .._support.arrays import Array
 from .base import Iterate, Problem
 from .linear import damped_solution, factorise, shifted
 from .system import System
 
+_EXACT = Projection()
 _SOLVED = 1e-14
+# Below this temperature a Gibbs state has itself removed its losing levels, and what small weights
+# remain are likely to belong to the support.
+_COLD, _CAUTION_WHEN_COLD = 1e-3, 0.05
 # A matrix that magnifies this much turns rounding into a long step along a continuum.
 _SINGULAR = 1e7
 # Stakes below this share of a player's unit mean that the equations are flat there.
@@ -30,12 +34,41 @@ _FLAT = 1e-6
 _NEARLY_PURE, _LEANING = 0.9, 0.51
 
 
-class _State(NamedTuple):
+class Residual(NamedTuple):
+    """F(z), with the profile and the Hamiltonians that it comes from."""
+
     z: Array
     x: Array
     h: Array
-    residual: Array
+    value: Array
     norm: float
+
+    @classmethod
+    def at(cls, system: System, z: Array, projection: Projection = _EXACT) -> "Residual":
+        """Evaluate F at `z`."""
+        system.problem._require_time()
+        x = projected(system.layout, system.space.lift(z[None]), projection)
+        h = system.game.hamiltonians(x)
+        value = z - system.space.restrict(x)[0] / system.dims + system.field(h)
+        idle = system.buried(z) & system.buried(z - value)  # their equations are met at no cost
+        z, value = z - value * idle, value * ~idle
+        return cls(z, x, h, value, float(np.linalg.norm(value)))
+
+    @classmethod
+    def near(cls, system: System, point: Iterate, caution: float = 1) -> "Residual":
+        """Evaluate F at the z that would give this profile, were it an equilibrium.
+
+        A level leaves the support if its weight is below `caution` times its loss.
+        """
+        x, h = (array[:, : system.layout.size] for array in (point.x, point.h))
+        z = system.space.restrict(x)[0] / system.dims - caution * system.field(h)
+        if caution != 1:
+            kept = (
+                system.space.restrict(project(system.layout, system.space.lift(z[None])))[0]
+                / system.dims
+            )
+            z = kept + (z - kept) / caution
+        return cls.at(system, z)
 
 
 def finish(
@@ -70,7 +103,8 @@ def newton(system: System, start: Iterate, patience: int = 0) -> Iterate:
     """
     system = system.closed
     with system.threads():
-        state = _first_state(system, start)
+        cold = 0 < np.max(start.temperature) < _COLD * system.units.max()
+        state = Residual.near(system, start, _CAUTION_WHEN_COLD if cold else 1)
         for _ in range(30 + patience):
             if state.norm <= _SOLVED:
                 break
@@ -89,62 +123,48 @@ def is_isolated(system: System, point: Iterate) -> bool:
     if not system.size:
         return True
     with system.threads():
-        state = _first_state(system, point)
+        state = Residual.near(system, point)
         # Slightly inwards, so that a strategy that is only just unused counts as free to enter.
         factors = factorise(_matrix(system, state._replace(z=state.z * (1 - 1e-7))))
         if factors is None:
             return False
         probe = np.random.default_rng(0).standard_normal(system.size)
-        growth, step = np.abs(factors.solve(np.stack([probe, state.residual], axis=1))).max(axis=0)
+        growth, step = np.abs(factors.solve(np.stack([probe, state.value], axis=1))).max(axis=0)
         # A long step is left where the equations are nearly flat, as at a critical point.
         return bool(growth < 1e5 and step < 1e-4)
 
 
-def _first_state(system: System, point: Iterate) -> _State:
-    x, h = (array[:, : system.layout.size] for array in (point.x, point.h))
-    return _state(system, system.space.restrict(x)[0] / system.dims - system.field(h))
-
-
-def _state(system: System, z: Array) -> _State:
-    x = project(system.layout, system.space.lift(z[None]))
-    h = system.game.hamiltonians(x)
-    residual = z - system.space.restrict(x)[0] / system.dims + system.field(h)
-    idle = system.buried(z) & system.buried(z - residual)  # their equations are met at no cost
-    z, residual = z - residual * idle, residual * ~idle
-    return _State(z, x, h, residual, float(np.linalg.norm(residual)))
-
-
-def _matrix(system: System, state: _State) -> Any:
-    blocks = system.space.derivative(state.z, Projection())
+def _matrix(system: System, state: Residual) -> Any:
+    blocks = system.space.derivative(state.z, _EXACT)
     return shifted(system.linearised(state.x, blocks, own=-1 / system.dims), 1.0)
 
 
-def _step(system: System, state: _State) -> _State | None:
-    linear = system.linearise(state.x, state.z, Projection())
+def _step(system: System, state: Residual) -> Residual | None:
+    linear = system.linearise(state.x, state.z, _EXACT)
     if linear is not None:
-        both = linear.solve(np.stack([state.residual, np.cos(np.arange(system.size))], axis=1))
+        both = linear.solve(np.stack([state.value, np.cos(np.arange(system.size))], axis=1))
         move, growth = np.abs(linear.response(both) / system.dims[:, None]).max(axis=0)
         if growth < _SINGULAR and move < 2:
             for length in 1, 0.5:
-                trial = _state(system, state.z - length * both[:, 0])
+                trial = Residual.at(system, state.z - length * both[:, 0])
                 if trial.norm < (1 - 0.3 * length) * state.norm:
                     return trial
     for step in _damped_steps(system, state, linear and linear.matrix):
         if step is not None and np.isfinite(step).all():
-            trial = _state(system, state.z - step)
+            trial = Residual.at(system, state.z - step)
             if trial.norm < state.norm:
                 return trial
     return None
 
 
-def _damped_steps(system: System, state: _State, matrix: Any) -> Iterator[Array | None]:
+def _damped_steps(system: System, state: Residual, matrix: Any) -> Iterator[Array | None]:
     """Yield ever shorter steps: Levenberg–Marquardt's, or implicit ones if there is no matrix."""
-    largest = np.abs(state.residual).max()
-    for factor in 1, 20, 400, 8000:
+    largest = np.abs(state.value).max()
+    for factor in (3,) if matrix is None else (1, 20, 400, 8000):
         system.problem._require_time()
         if matrix is None:
-            linear = system.linearise(state.x, state.z, Projection(), damping=factor * largest / 10)
-            yield linear and linear.solve(state.residual)
+            linear = system.linearise(state.x, state.z, _EXACT, damping=factor * largest / 10)
+            yield linear and linear.solve(state.value)
         else:
             damping = max(0.1 * largest**2, 1e-15 * min(abs(matrix).max(), 1e3) ** 2, 1e-30)
-            yield damped_solution(matrix, state.residual, factor * damping)
+            yield damped_solution(matrix, state.value, factor * damping)

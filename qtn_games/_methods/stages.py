@@ -27,6 +27,8 @@ _CHEAP_DENSE, _CHEAP_SPARSE = 300, 30_000
 _NEAR_AFTER_SWEEPS, _NEAR_AFTER_GRADIENTS = 1e-4, 3e-3
 # A change may have to pass along every player and action before regrets fall, up to this many.
 _LONGEST_CASCADE = 300
+# After this many extragradient steps a path is quicker.
+_GRADIENT_STEPS = 300
 # Most paths end within this many steps. After them, each step is joined by plain sweeps.
 _STEPS_ALONE, _SWEEPS_PER_STEP = 40, 4
 
@@ -91,7 +93,7 @@ class Stages:
     def extragradient(self, start: Iterate, most: int | None = None) -> Iterator[Iterate]:
         """Take extragradient steps while the regrets fall, and fewer if a path can follow."""
         self.problem.note_stage("Extragradient")
-        limit, patience = (1000, 50) if self.system.affordable else (None, 500)
+        limit, patience = (_GRADIENT_STEPS, 50) if self.system.affordable else (None, 500)
         steps = islice(extragradient(self.problem, start), most or limit)
         yield from self._descend(steps, Stall(patience), _NEAR_AFTER_GRADIENTS)
 

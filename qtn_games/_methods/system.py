@@ -1,7 +1,7 @@
 """A game as a system of equations in the fewest unknowns, with each reward in its own unit."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
@@ -25,8 +25,9 @@ _MOST_DENSE_OPERATIONS = 2.2e11
 _MOST_SPARSE_OPERATIONS = 2e10
 # Operations per second on a slow core, to foresee a step that would overrun the timeout.
 _DENSE_SPEED, _SPARSE_SPEED = 3e10, 2e9
-# A path that is still going at this β is deciding stakes far below the units.
-_RESOLVED = 1e4
+# A path that is still going at this β may be deciding stakes far below the units, as between
+# hard constraints. Newton's method then also gets units of this many temperatures.
+_UNRESOLVED, _RESOLVED = 1e7, 100.0
 # No step brings a level into play from this many units away.
 _BURIED = 1e3
 _THREADS_PAY_FROM = 1500
@@ -110,17 +111,14 @@ class System:
         """Whether the Jacobian is a sparse matrix."""
         return is_sparse(self.space, self.game.dependencies())
 
-    def cooled(self, beta: float) -> "System":
-        """Return the system in units no coarser than a path at `beta` has come to resolve."""
-        if beta <= _RESOLVED:
-            return self
-        finer = copy.copy(self.closed)
-        finer._scale(
-            np.maximum(self.units * (_RESOLVED / beta), 2 * self.problem.game.survey.noise)
-            * (self.units > 0)
-        )
-        finer.closed = finer
-        return finer
+    def cooled(self, beta: float) -> Iterator["System"]:
+        """Yield this system, and again in finer units if a path at `beta` is far below these."""
+        yield self
+        if beta > _UNRESOLVED:
+            finer, noise = copy.copy(self.closed), self.problem.game.survey.noise
+            finer._scale(np.maximum(self.units * (_RESOLVED / beta), 2 * noise) * (self.units > 0))
+            finer.closed = finer
+            yield finer
 
     def threads(self) -> AbstractContextManager[None]:
         """Keep BLAS to one thread, unless the matrices are large."""

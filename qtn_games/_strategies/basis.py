@@ -29,7 +29,8 @@ def diagonal_basis(d: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _pairs(d: int) -> tuple[Array, ...]:
+def pairs(d: int) -> tuple[Array, ...]:
+    """Return the rows and the columns above the diagonal."""
     return np.triu_indices(d, 1)
 
 
@@ -46,7 +47,7 @@ def diagonal_coefficients(diagonals: Array) -> Array:
 def coefficients(operators: Array) -> Array:
     """Map (…, d, d) to (…, d²): complex, and real exactly where the operator is Hermitian."""
     d = operators.shape[-1]
-    j, k = _pairs(d)
+    j, k = pairs(d)
     upper, lower = operators[..., j, k], operators[..., k, j]
     weight = np.sqrt(d / 2) / d
     diagonal = diagonal_coefficients(np.diagonal(operators, axis1=-2, axis2=-1))
@@ -58,7 +59,7 @@ def matrices(vectors: Array, d: int) -> Array:
     if vectors.shape[-1] < d * d:
         missing = np.zeros((*vectors.shape[:-1], d * d - vectors.shape[-1]))
         vectors = np.concatenate([vectors, missing], -1)
-    j, k = _pairs(d)
+    j, k = pairs(d)
     real, imaginary = vectors[..., d : d + len(j)], vectors[..., d + len(j) :]
     result = np.empty((*vectors.shape[:-1], d, d), complex)
     result[..., range(d), range(d)] = vectors[..., :d] @ diagonal_basis(d)

@@ -11,8 +11,12 @@ from typing import TypeAlias
 import numpy as np
 
 from .._support.arrays import Array
+from .basis import diagonal_basis, pairs
 from .kernels.multipliers import EXPONENTIAL
 from .kernels.weights import simplex_rows
+
+# A slope this far below the largest is lost in rounding anyway.
+_NEGLIGIBLE = 1e-17
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,29 @@ def matrix_blocks(levels: Array, vectors: Array, directions: Array, function: Ma
     weighted = (rotated.real + rotated.imag) * np.sqrt(table).reshape(n, 1, d * d)
     slopes = np.diagonal(table, axis1=1, axis2=2)[:, None]
     return weighted @ weighted.swapaxes(1, 2) - _trace_part(rotated[..., :: d + 1].real, slopes)
+
+
+def matrix_factors(levels: Array, vectors: Array, function: Map) -> Array:
+    """Return F with the derivative FᵀF in the coordinates of `basis`, for a stack of eigensystems.
+
+    F has a row for each direction of the eigenbasis that has a slope, so it is thin at low rank.
+    """
+    d = levels.shape[1]
+    table = function.slopes(levels, levels[:, :, None], levels[:, None, :])
+    a, b = pairs(d)
+    moving = table[:, a, b].max(0) > _NEGLIGIBLE * table.max()
+    j, k = a[moving], b[moving]
+    rows, columns = np.append(np.arange(d), a), np.append(np.arange(d), b)
+    left, right = vectors.swapaxes(1, 2)[..., rows], vectors.swapaxes(1, 2)[..., columns].conj()
+    # The entries on and above the diagonal of |j⟩⟨j|, and of |j⟩⟨k| ± |k⟩⟨j|.
+    slopes, own = np.diagonal(table, axis1=1, axis2=2)[..., None], left * right
+    own -= (slopes * own).sum(1, keepdims=True) / slopes.sum(1, keepdims=True)
+    roots = np.sqrt(table[:, j, k, None] / 2)
+    forth, back = roots * left[:, j] * right[:, k], roots * left[:, k] * right[:, j]
+    entries = np.concatenate([np.sqrt(slopes) * own, forth + back, 1j * (forth - back)], axis=1)
+    above = np.sqrt(2 * d) * entries[..., d:]
+    diagonal = entries[..., :d].real @ diagonal_basis(d)[1:].T
+    return np.concatenate([diagonal, above.real, -above.imag], axis=2)
 
 
 def _trace_part(diagonals: Array, slopes: Array) -> Array:

@@ -24,7 +24,16 @@ PINNED = [
     MeasurementSet(3, 2, 3),
     MeasurementSet(1, 3, 2),
 ]
-SETS = [Qubit(), States(3), RealStates(2), UnitarySet(), Distributions(4), *PINNED]
+SETS = [
+    Qubit(),
+    States(3),
+    States(7),
+    RealStates(6),
+    RealStates(2),
+    UnitarySet(),
+    Distributions(4),
+    *PINNED,
+]
 every_set = pytest.mark.parametrize("kind", SETS, ids=repr)
 
 
@@ -143,3 +152,15 @@ def test_fluctuations_stay_in_the_set_and_vanish_at_its_extreme_points(kind):
     assert np.abs(change).max(1).min() > 1e-3
     assert_within(kind, np.concatenate([mixed + 0.9 * change, mixed - 0.9 * change]))
     assert np.abs(maps.fluctuations(layout, pure, rng)).max() < 1e-6
+
+
+@pytest.mark.parametrize("kind", [*SETS, States(37)], ids=repr)
+@pytest.mark.parametrize("function", [Exponentiation(), Projection(resolvent=0.1)], ids=repr)
+def test_a_response_is_the_product_with_the_derivative(kind, function):
+    y, *changes = np.random.default_rng(0).normal(size=(4, kind.width - 1)) / kind.dim
+    (block,), changes = kind.derivative(y[None], len(y), function), np.transpose(changes)
+    assert_allclose(kind.response(y, function)(changes), block @ changes, atol=1e-11)
+    if function != Exponentiation():
+        plain = kind.derivative(y[None], len(y), Projection())[0]
+        resolved = np.linalg.solve(1.1 * np.eye(len(y)) - plain / kind.metric, plain @ changes)
+        assert_allclose(block @ changes, resolved, atol=1e-9)

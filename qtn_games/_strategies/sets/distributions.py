@@ -85,6 +85,7 @@ class Distributions(StrategySet):
     def response(self, y: Array, function: Map) -> Callable[[Array], Array]:
         """Weight by the slopes, and keep the sum."""
         slopes = function.slopes(y[None], y[None, None], y[None, None])[0, 0]
+        slopes[slopes < EPS**2 * slopes.max()] = 0  # so that the caller can skip these actions
         shares = slopes / slopes.sum()
         return lambda change: ((change - shares @ change).T * slopes).T
 

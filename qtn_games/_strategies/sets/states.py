@@ -9,7 +9,7 @@ import numpy as np
 from ..._support.arrays import EPS, Array
 from ..._support.saved import require_size, saved
 from ..basis import coefficients, diagonal_basis, matrices, traceless_span
-from ..derivatives import Map, Projection, diagonal_blocks, matrix_blocks
+from ..derivatives import Map, Projection, diagonal_blocks, matrix_blocks, matrix_factors
 from ..kernels.matrices import assess, eigensystems, pack_mixtures, workspace
 from ..kernels.respond import respond, response_room
 from ..kernels.weights import TIE, boltzmann_rows
@@ -17,8 +17,9 @@ from .base import StrategySet, rows_of
 
 # From this dimension on, LAPACK's blocked code beats the compiled loops.
 _LAPACK_FROM = 40
-# From this dimension on, rotating each change is cheaper than the matrix of the derivative.
-_MATRIX_FREE_FROM = 20
+# From these dimensions on it is cheaper to build a derivative from the eigenvectors than to rotate
+# every direction, and cheaper still to build none and rotate each change.
+_FACTORS_FROM, _MATRIX_FREE_FROM = 6, 36
 #: An eigenvalue of a state that is below this is rounding.
 SINGULAR = 64 * EPS
 
@@ -69,7 +70,11 @@ class States(StrategySet):
 
     def derivative(self, y: Array, basis: Array | int, function: Map) -> Array:
         """Apply the Daleckii–Krein formula."""
-        rows, d = rows_of(basis), self.dim
+        d = self.dim
+        if isinstance(basis, int) and basis >= d >= _FACTORS_FROM:
+            factors = self._factors(y, function)
+            return factors.swapaxes(1, 2) @ factors
+        rows = rows_of(basis)
         if rows.shape[1] <= d:
             diagonals = rows @ diagonal_basis(d)[: rows.shape[1]]
             return diagonal_blocks(y @ diagonals, diagonals, function)
@@ -79,8 +84,11 @@ class States(StrategySet):
     def response(self, y: Array, function: Map) -> Callable[[Array], Array]:
         """Go to the eigenbasis, weight by the slopes, and go back."""
         d, rank = self.dim, len(y)
-        if rank < d or d < _MATRIX_FREE_FROM:
+        if rank < d or d < _FACTORS_FROM:
             return super().response(y, function)
+        if d < _MATRIX_FREE_FROM:
+            (factor,) = self._factors(y[None], function)
+            return lambda change: factor.T @ (factor @ change)
         levels, vectors = np.linalg.eigh(matrices(np.append(0, y), d))
         slopes = function.slopes(levels[None], levels[None, :, None], levels[None, None])[0]
         shares, adjoint = slopes.diagonal() / slopes.trace(), vectors.conj().T
@@ -177,6 +185,11 @@ class States(StrategySet):
         if np.abs(a @ b - b @ a).max() > 1e-12 * np.abs(a).max() * np.abs(b).max():
             return self.width - 1
         return traceless_span(self.pack_kets(np.linalg.eigh(a)[1].T))
+
+    def _factors(self, y: Array, function: Map) -> Array:
+        operators = matrices(np.column_stack([np.zeros(len(y)), y]), self.dim)
+        factors = matrix_factors(*np.linalg.eigh(operators), function)
+        return np.ascontiguousarray(factors[..., : y.shape[1]])
 
     def _eigensystems(self, h: Array, with_vectors: bool = True) -> tuple[Array, Array]:
         """Return the levels of the traceless parts, and their vectors as rows."""
