@@ -13,7 +13,7 @@ for gamma in np.linspace(0, np.pi / 2, 11):
     print(f"{gamma / np.pi:.2f}  ", *(f"({a:.4f}, {b:.4f})" for a, b in found.payoffs))
 
 game = qg.ewl_game(dilemma)
-q = qg.ewl_strategy(1j * qutip.sigmaz())
+q = 1j * qutip.sigmaz()
 reply = game.best_response(0, [q, q])
 print(
     f"\n(Q, Q) pays {game.payoffs([q, q])[0]:g} each, with a Nash gap of {game.nash_gap([q, q]):g}."

@@ -72,6 +72,7 @@ def test_public_name_is_documented_and_its_examples_run(name):
         ("thousand_players", ["MPO", "Certified: True"]),
         ("hundred_thousand_players", ["100,000", "Certified: True"]),
         ("paper_experiments", ["1.0018417822836", "2.25", "20.5"]),
+        ("ewl_entanglement_and_noise", ["p = 0.4, two-parameter family", "pays 2.36", "pays 3"]),
         ("ewl_prisoners_dilemma", ["(2.5000, 2.5000)", "Nash gap of 2", "earns 5"]),
     ],
 )
