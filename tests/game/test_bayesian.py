@@ -119,6 +119,24 @@ def test_mmwu_approaches_the_best_value_of_chsh(optimistic):
     assert_allclose(result.payoffs, 0.5 + 2**0.5 / 4, atol=1e-4)
 
 
+def test_a_users_method_projects_whole_density_matrices():
+    class Gradient(qg.extend.Method):
+        def iterate(self, problem, x):
+            layout = problem.game.layout
+            while True:
+                yield (point := problem.at(x))
+                x = qg.extend.project(layout, x / layout.spread(layout.dims) - 0.3 * point.h)
+
+    state, tables, prior = random_case("two answers")
+    case = state, tables[[0, 0]], prior
+    assert_equilibrium(case, qg.solve(qg.bayesian_game(*case), Gradient(), seed=0))
+
+
+def test_a_zero_sum_game_with_many_types():
+    table = np.random.default_rng(0).normal(size=(200, 2, 2, 2))
+    assert qg.solve(qg.bayesian_game(BELL, [table, -table]), max_iterations=3000).converged
+
+
 @every_shape
 def test_jacobian_rewards_and_batches(name):
     game = qg.bayesian_game(*random_case(name))

@@ -1,6 +1,6 @@
 """A POVM for each type: the strategies of a Bayesian game."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import qutip
@@ -33,6 +33,8 @@ class MeasurementSet(Pinned):
     share: int
     types: int
     answers: int
+    #: Whether steps are measured on the whole density matrix, as users' methods expect.
+    whole: bool = False
 
     def __post_init__(self) -> None:
         size = 96 * (self.answers * self.share**2) * (self.answers * self.share) ** 2
@@ -52,6 +54,15 @@ class MeasurementSet(Pinned):
     def blocks(self) -> int:
         """One for each type."""
         return self.types
+
+    @property
+    def metric(self) -> float:
+        """That of one block, so that a step moves each POVM as far whatever the types' number."""
+        return self.dim if self.whole else self.answers * self.share
+
+    def widened(self) -> "MeasurementSet":
+        """Return the same set, with the metric of any other density matrix."""
+        return replace(self, whole=True)
 
     def describe(self) -> str:
         """Name the set."""
@@ -81,7 +92,7 @@ class MeasurementSet(Pinned):
         if self.answers != 2 or projection.smoothing:
             return super().project(z, projection)
         levels, vectors = self._contrasts(z)
-        return self._pack_contrasts(levels.clip(-1 / self.dim, 1 / self.dim) * self.dim, vectors)
+        return self._pack_contrasts(np.clip(levels * self.metric, -1, 1), vectors)
 
     def fluctuations(self, x: Array, rng: np.random.Generator) -> Array:
         """Skip the work if every measurement is projective, as at most equilibria."""

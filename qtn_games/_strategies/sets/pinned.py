@@ -49,7 +49,7 @@ class Pinned(StrategySet):
 
     def project(self, z: Array, projection: Projection) -> Array:
         """Return the positive part of Z + Λ, with the Λ that meets the pins."""
-        return self._mapped(z, np.full(z.shape[:2], float(self.blocks)), projection.smoothing)
+        return self._mapped(z, np.full(z.shape[:2], self._stretch), projection.smoothing)
 
     def respond(self, h: Array, noise: float, x: Array) -> None:
         """Take the coldest Gibbs state."""
@@ -132,6 +132,11 @@ class Pinned(StrategySet):
         """Say whether a density matrix has components outside the free directions."""
         return bool(np.abs(self.states(self.pack_states(state)) - state).max() > _TOLERANCE)
 
+    @property
+    def _stretch(self) -> float:
+        """What turns a block of a strategy over `metric` into one with trace 1."""
+        return self.metric * self.blocks / self.dim
+
     @cached_property
     def _directions(self) -> tuple[Array, Array]:
         free, pins = self.directions()
@@ -179,7 +184,7 @@ class Pinned(StrategySet):
         The axes are (rows of `y`, blocks, a block's coordinates, a block's coordinates).
         """
         free, pins = self._directions
-        scale = 1.0 if function.smoothing == EXPONENTIAL else float(self.blocks)
+        scale = 1.0 if function.smoothing == EXPONENTIAL else self._stretch
         packed = np.column_stack([np.zeros(len(y)), y])
         _, levels, vectors = self._solved(packed, np.full(len(y), scale), function.smoothing)
         both = matrix_blocks(levels, vectors.swapaxes(1, 2), np.concatenate([free, pins]), function)
