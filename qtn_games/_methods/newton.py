@@ -18,7 +18,7 @@ from .._strategies.derivatives import Projection
 from .._strategies.maps import gibbs, project, projected, purities
 from .._support.arrays import Array
 from .base import Iterate, Problem
-from .linear import damped_solution, factorise, shifted
+from .linear import damped_solution
 from .system import System
 
 _EXACT = Projection()
@@ -115,28 +115,6 @@ def newton(system: System, start: Iterate, patience: int = 0) -> Iterate:
             if slow and (patience := patience - 1) < 0:
                 break
     return system.point(state.x, state.h, 0.0)
-
-
-def is_isolated(system: System, point: Iterate) -> bool:
-    """Say whether the equations are regular at an equilibrium, so that no other is near it."""
-    system = system.closed
-    if not system.size:
-        return True
-    with system.threads():
-        state = Residual.near(system, point)
-        # Slightly inwards, so that a strategy that is only just unused counts as free to enter.
-        factors = factorise(_matrix(system, state._replace(z=state.z * (1 - 1e-7))))
-        if factors is None:
-            return False
-        probe = np.random.default_rng(0).standard_normal(system.size)
-        growth, step = np.abs(factors.solve(np.stack([probe, state.value], axis=1))).max(axis=0)
-        # A long step is left where the equations are nearly flat, as at a critical point.
-        return bool(growth < 1e5 and step < 1e-4)
-
-
-def _matrix(system: System, state: Residual) -> Any:
-    blocks = system.space.derivative(state.z, _EXACT)
-    return shifted(system.linearised(state.x, blocks, own=-1 / system.dims), 1.0)
 
 
 def _step(system: System, state: Residual) -> Residual | None:

@@ -170,10 +170,6 @@ class System:
         factors = factorise(matrix) or Factors(lambda rhs: np.nan * rhs, lambda: 0.0)
         return Linearisation(*factors, derivative.__matmul__, matrix)
 
-    def linearised(self, x: Array, blocks: list[Array], own: Array | float = 0.0) -> Any:
-        """Return (∂field/∂x + diag(own)) · ∂x/∂y, where `blocks` holds the last factor."""
-        return self._product(x, self._block_matrix(blocks), 1.0, own)
-
     def _product(self, x: Array, derivative: Any, gain: Array | float, own: Array | float) -> Any:
         jacobian, weights = self.jacobian(x), gain * self._weights
         if sp.issparse(jacobian):

@@ -1,55 +1,56 @@
-"""`find_equilibria`: a search from many starts."""
+"""`find_equilibria`: enumerate what can be, and search for the rest."""
 
 import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._errors import ConvergenceWarning
+from .._contraction.structures.symmetric import is_symmetric
+from .._equilibria.budget import budget_of
+from .._equilibria.collection import Collection
+from .._equilibria.enumeration import Listing, enumerated
+from .._equilibria.search import Search
+from .._errors import ConvergenceWarning, GameError
 from .._game.game import Game, require_game
-from .._methods.base import Method
-from .._methods.search import LocalSearch
 from .._solve.interrupts import Interruption
-from .._solve.loop import Loop, Settings
-from .._solve.result import Result
 from .._solve.results import Results
 from .._solve.solve import problem_of, root_seed, settings_of
-from .._strategies.layout import Layout
-from .._support.arguments import whole_number
-from .._support.arrays import Array
-from .._support.seeds import Seed, generator, seed_sequence
-from .distinct import distinct_equilibria
-from .executors import run_tasks
+from .._support.arguments import flag, whole_number
+from .._support.seeds import Seed
+from .executors import Task, require_executor, run_tasks
 
 
 def find_equilibria(
     game: Game,
     *,
-    starts: int = 32,
+    pure: bool = False,
+    symmetric: bool = False,
+    starts: int | None = None,
     seed: Seed = None,
     executor: Any = None,
     tol: float = 1e-9,
     timeout: float = 30,
     progress_bar: bool = False,
 ) -> Results:
-    """Search for several equilibria. The list is certified, but need not be complete.
+    """List a game's equilibria. Each is certified, but unless ``.complete`` there may be others.
 
-    The search runs `solve`, follows the logit path, and from each start tries best responses,
-    extragradient steps and Newton's method, as far as the game's size allows. The starts are pure
-    and mixed; where all dimensions are equal, every second one gives all players the same state.
+    A finite game lists every pure equilibrium if its table can be scanned, and a small one of two
+    players is enumerated exactly. Any other game is searched by best responses and Newton's method
+    from random starts, while new equilibria appear or the indices show that one is missing.
 
-    Equilibria that are not isolated have ``stats["isolated"]`` False, and only a few are listed:
-    among the pure and among the mixed ones, those with the highest total payoff, the lowest and
-    the most equal payoffs, and any whose payoffs three starts agree on. Ctrl-C returns what has
-    been found.
+    Equilibria that are not isolated have ``stats["isolated"]`` False, and a continuum takes only a
+    few entries. Ctrl-C returns what has been found.
 
     Parameters
     ----------
     game : Game
-    starts : int
-        The number of random starts.
+    pure : bool
+        Search only for pure equilibria: one state, one action or one unitary for each player.
+    symmetric : bool
+        Search only for equilibria in which all players have the same strategy.
+    starts : int, optional
+        Take exactly this many random starts, if a search is needed. By default between 32 and
+        4,096, as the game's size and the findings suggest.
     seed : int, SeedSequence or Generator, optional
         The same seed gives the same list, however the work is spread. By default 0.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -57,74 +58,131 @@ def find_equilibria(
     tol : float
         As in `solve`.
     timeout : float
-        Seconds for each single attempt.
+        Seconds for each single attempt, batch of starts or enumeration.
     progress_bar : bool
         Show a tqdm bar.
 
     Returns
     -------
     Results
-        Distinct certified equilibria, the highest total payoff first.
+        Distinct certified equilibria, the highest total payoff first. ``.complete`` says whether
+        there are proved to be no others of the kind asked for, and ``.note`` why the search ended.
+
+    Raises
+    ------
+    GameError
+        If `symmetric` is asked of players with different strategy sets.
 
     Warns
     -----
     ConvergenceWarning
-        If none was found, or the search was interrupted.
+        If none was found although there may be one, or the search was interrupted.
 
     Examples
     --------
-    >>> qg.find_equilibria(qg.catalog.battle_of_the_sexes()).payoffs.sum(axis=1).round(9)
-    array([5. , 5. , 2.4])
+    >>> found = qg.find_equilibria(qg.catalog.battle_of_the_sexes())
+    >>> found.payoffs.sum(axis=1).round(9), found.complete
+    (array([5. , 5. , 2.4]), True)
     """
-    require_game(game)
+    pure, symmetric = flag(pure, "pure"), flag(symmetric, "symmetric")
+    if len(require_game(game)._layout._sets) > 1 and symmetric:
+        raise GameError(
+            "symmetric=True gives all players the same strategy, but their dimensions or strategy "
+            "sets differ. Leave it out."
+        )
+    require_executor(executor)
+    starts = None if starts is None else whole_number(starts, "starts", 1)
     settings, root = settings_of(None, tol=tol, timeout=timeout), root_seed(seed, None)
-    runs = range(whole_number(starts, "starts", 1) + 1)
-    tasks = {run: partial(_search, settings, seed_sequence(root, run), run) for run in runs}
-    done, interrupted = run_tasks(tasks, executor, progress_bar, shared=game)
-    found = [result for run in sorted(done) for result in done[run]]
+    search, work = Search(settings, root, pure, symmetric), _Work(game, executor, progress_bar)
+    listing = work.listing(search)
+    found = Collection(
+        problem_of(game, settings_of(None, tol=tol, max_iterations=0), root, False), listing
+    )
+    notes = [listing.note]
+    if not listing.final and not work.interrupted:
+        notes.append(_search(search, work, found, starts))
     with Interruption():
-        kept = distinct_equilibria(problem_of(game, settings_of(None, tol=tol), root, False), found)
-    note = f"The list need not be complete: it is what {len(done) - (0 in done)} starts found."
-    if interrupted or not kept:
-        cause = "was interrupted" if interrupted else "certified no equilibrium"
+        results = found.results()
+    if work.interrupted:
+        notes.append("Interrupted.")
+        advice = "What it had found is returned."
+        warnings.warn(
+            f"find_equilibria was interrupted. {advice}", ConvergenceWarning, stacklevel=2
+        )
+    elif not results and not listing.complete:
+        kind = "symmetric " * symmetric + "pure " * pure
+        advice = "There may be none. To search longer, give" if kind else "Try again with"
         message = (
-            f"find_equilibria {cause}. Try again with more starts, or a larger timeout or tol."
+            f"certified no {kind}equilibrium. {advice} more starts, or a larger timeout or tol."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return Results(kept, note)
+        warnings.warn(f"find_equilibria {message}", ConvergenceWarning, stacklevel=2)
+    return Results(results, " ".join(filter(None, notes)), listing.complete)
 
 
-def _search(
-    settings: Settings, seed: np.random.SeedSequence, run: int, game: Game
-) -> tuple[list[Result], bool]:
-    """Return what one start leads to. Run 0 is for the methods that need no start."""
-    methods: list[Method]
-    if run:
-        x = _start(game._layout, generator(seed), run - 1)
-        methods = [LocalSearch(route) for route in ("BestResponse", "Extragradient", "Newton")]
-    else:
-        x, methods = (
-            game._layout.random(generator(seed)),
-            [settings.method, LocalSearch("LogitPath")],
+class _Work:
+    """Where the tasks run, and whether Ctrl-C has stopped them."""
+
+    def __init__(self, game: Game, executor: Any, progress_bar: bool) -> None:
+        self.game, self._executor, self._bar, self.interrupted = game, executor, progress_bar, False
+
+    def listing(self, search: Search) -> Listing:
+        """Enumerate, in this process."""
+        problem = search.problem(self.game, 0)
+        try:
+            listing = enumerated(self.game, problem, search.pure, search.symmetric)
+        except KeyboardInterrupt:
+            self.interrupted = True
+            return Listing([])
+        self.interrupted = problem.stop.is_set()
+        return listing
+
+    def collect(self, tasks: list[Task[Any]], found: Collection) -> None:
+        """Run the tasks, and add what they find in the order of their starts."""
+        done, self.interrupted = run_tasks(
+            dict(enumerate(tasks)), self._executor, self._bar, shared=self.game
         )
-    found = []
-    for method in methods:
-        chosen = replace(settings, method=method)
-        loop = Loop(game, chosen, problem_of(game, chosen, seed, warm=False), x)
-        found += [result for result in loop.run() if result.converged]
-        if loop.interrupted:
+        with Interruption() as interruption:
+            for first in sorted(done):
+                found.add(done[first])
+        self.interrupted |= interruption.requested.is_set()
+
+
+def _search(search: Search, work: _Work, found: Collection, starts: int | None) -> str:
+    """Double the number of starts until there is a reason to stop, and return it."""
+    game, aimed = work.game._contraction, search.pure or search.symmetric
+    budget = budget_of(game, search.pure, search.symmetric)
+    batched = budget.batch > 1
+    attempts = [search.together if batched else search.one_by_one]
+    # Nothing aims at the saddles of a common game.
+    if batched and not search.symmetric and not game.survey.common and is_symmetric(game):
+        attempts.append(replace(search, symmetric=True).together)
+    # In a common game, a batch of sweeps does what `solve` would. That is then the last resort.
+    solving = not (batched and (aimed or game.survey.common))
+    taken, total = 0, starts or budget.least
+    while True:
+        runs = range(taken + 1, total + 1)
+        parts = [runs[k : k + budget.batch] for k in range(0, len(runs), budget.batch)]
+        tasks: list[Task[Any]] = [partial(attempt, part) for part in parts for attempt in attempts]
+        work.collect([search.without_a_start] * (solving and not taken) + tasks, found)
+        if not (len(found) or solving or taken or work.interrupted):
+            work.collect([search.without_a_start], found)
+        if work.interrupted:
+            return "The list need not be complete."
+        indices = None if aimed or not len(found) else found.index_sum()
+        appearing = found.last_news > total // 2 or (batched and found.has_rarities())
+        hopeful = appearing or indices not in (None, 1) or not len(found)
+        if starts or total >= budget.most or not hopeful:
             break
-    for result in found:
-        result.stats["start"] = run
-    return found, loop.interrupted
+        taken, total = total, 2 * total
+    if starts:
+        return _note(f"it is what {starts:,} start{'s' * (starts > 1)} found", indices)
+    if not hopeful:
+        return _note(f"the last {total // 2:,} of {total:,} starts found nothing new", indices)
+    ending = ", while new equilibria still appeared" * appearing
+    return _note(f"the search ended at its budget of {total:,} starts{ending}", indices)
 
 
-def _start(layout: Layout, rng: np.random.Generator, number: int) -> Array:
-    """Cycle through pure states, mixed states, pure states again and basis states."""
-    kind, alike = divmod(number % 8, 2)
-    x = layout.random(rng, pure=kind != 1)
-    if kind == 3:
-        x = layout._map(lambda own, share: own.corners(share, rng), x)
-    if alike and len(layout._sets) == 1:
-        x = np.tile(x[:, layout.block(0)], len(layout))
-    return x
+def _note(reason: str, indices: int | None) -> str:
+    if indices not in (None, 1):
+        return f"The list is not complete, since the indices sum to {indices}, not to 1: {reason}."
+    return f"The list need not be complete: {reason}." + " The indices sum to 1." * (indices == 1)

@@ -21,10 +21,13 @@ class Results(Sequence[Result]):
     converged : ndarray of bool, shape (results,)
     note : str
         What the reader should know about the list.
+    complete : bool
+        Whether `find_equilibria` proved that there are no other equilibria of the kind asked for.
+        It is False for any other list, and for a slice that leaves something out.
     """
 
-    def __init__(self, results: Iterable[Result], note: str = "") -> None:
-        self._results, self.note = list(results), note
+    def __init__(self, results: Iterable[Result], note: str = "", complete: bool = False) -> None:
+        self._results, self.note, self.complete = list(results), note, complete
 
     def __len__(self) -> int:
         return len(self._results)
@@ -85,7 +88,10 @@ class Results(Sequence[Result]):
         return self._summary().html()
 
     def _sliced(self, part: slice) -> "Results":
-        return Results(self._results[part], self.note)
+        results = self._results[part]
+        if len(results) == len(self) or not self.note:
+            return Results(results, self.note, self.complete and len(results) == len(self))
+        return Results(results, f"Part of a list of {len(self):,}, whose note is: {self.note}")
 
     def _leading_columns(self) -> dict[str, Any]:
         return {}

@@ -1,0 +1,1 @@
+"""Lists of equilibria: enumerating them, searching for them, and telling them apart."""

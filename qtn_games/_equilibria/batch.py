@@ -1,0 +1,141 @@
+"""Sweeps and Newton steps from many starts at once, which spares a small game most overhead.
+
+An equilibrium is a zero of G(ρ) = ρ − Π(ρ − c H(ρ)) for every c > 0, where Π projects onto the
+strategies. Which zero Newton's method reaches depends on c as well as on the start. Magnifying the
+argument of Π leaves the pure equilibria as they are, and makes their ties regular.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._contraction.interface import Contraction
+from .._strategies.derivatives import Projection
+from .._strategies.layout import Layout
+from .._strategies.maps import project
+from .._strategies.sets.base import UNUSED
+from .._strategies.subspace import Subspace
+from .._support.arrays import Array, chunks
+
+# Residuals: rounding for certain, rounding if it stops falling, worth a verdict, worth more steps.
+_SOLVED, _TINY, _NEARLY, _PROMISING = 1e-14, 1e-11, 1e-7, 1e-3
+# Longer or bolder steps converge more often, but to fewer different equilibria.
+_STEPS, _LONGEST_STEP, _DAMPING = 30, 1.0, 0.02
+
+
+class Alike(Contraction):
+    """A stand-in for all players at once, when all have one strategy.
+
+    What is best for each is best for their mean, so its equilibria include the symmetric ones.
+    """
+
+    def __init__(self, game: Contraction) -> None:
+        super().__init__(Layout._of([game.layout._set(0)]))
+        self._game, weights = game, game.survey.weights()
+        self._weights = weights / len(weights)
+
+    def hamiltonians(self, x: Array) -> Array:
+        """Return the mean of the Hamiltonians, each in its own unit."""
+        n = len(self._weights)
+        each = (
+            self._game.hamiltonians(np.tile(x[part], n)) for part in chunks(len(x), n * x.shape[1])
+        )
+        return np.concatenate([self._weights @ h.reshape(len(h), n, -1) for h in each])
+
+
+class Batch:
+    """The steps, for one game. A profile's path does not depend on the others in its batch."""
+
+    def __init__(self, game: Contraction, expired: Callable[[], bool]) -> None:
+        self.game, self.layout, self._expired = game, game.layout, expired
+        self.space = space = Subspace(self.layout, game.spans()).closed()
+        self.per_unit = game.survey.weights()
+        self._weights = self.per_unit[space.owners]
+        self._metrics = self.layout._metrics[space.owners]
+        self._directions = space.lift(np.eye(space.size))
+        # Only the stand-in's Hamiltonian is not affine in a strategy.
+        self._probe = 1e-7 if isinstance(game, Alike) else 1.0
+        self._constant = game.pairwise and not isinstance(game, Alike)
+
+    def sweeps(self, x: Array, most: int, still: float) -> tuple[Array, Array]:
+        """Return where best responses lead, and the largest gain of the last sweep, in units.
+
+        A profile rests once that gain is below `still`.
+        """
+        x, gains, rows = x.copy(), np.zeros(len(x)), np.arange(len(x))
+        for _ in range(most):
+            moving = x[rows]
+            each = [self._respond(moving, player) for player in range(len(self.layout))]
+            x[rows], gains[rows] = moving, np.max(each, axis=0)
+            rows = rows[gains[rows] > still]
+            if not len(rows) or self._expired():
+                break
+        return x, gains
+
+    def newton(self, x: Array, pull: Array, sharpness: Array) -> tuple[Array, Array]:
+        """Return where Newton steps lead, and whether that is a zero.
+
+        For each start, `pull` is c in the players' units, and `sharpness` the magnification.
+        """
+        y, ends = self.space.restrict(x).copy(), x.copy()
+        errors, rows = np.full(len(x), np.inf), np.arange(len(x))
+        for step in range(2 * _STEPS if len(x) else 0):
+            x = self._packed(y)
+            h, weights = self.game.hamiltonians(x), pull[rows, None] * self._weights
+            z = sharpness[rows, None] * (y / self._metrics - weights * self.space.restrict(h))
+            ends[rows] = project(self.layout, self.space.lift(z))
+            residual = y - self.space.restrict(ends[rows])
+            error = np.abs(residual).max(1, initial=0)
+            done = error <= np.where(error > errors[rows] / 2, _TINY, _SOLVED)
+            errors[rows] = error
+            go = ~done & (error < (np.inf if step < _STEPS else _PROMISING))
+            if not go.any() or self._expired():
+                break
+            rows = rows[go]
+            fields = weights[go, :, None] * self._jacobians(x[go], h[go])
+            inner = sharpness[rows, None, None] * (np.diag(1 / self._metrics) - fields)
+            matrices = np.eye(self.space.size) - self._projected(z[go], inner)
+            y = y[go] - _damped_steps(matrices, residual[go], error[go])
+        return ends, errors < _NEARLY
+
+    def _respond(self, x: Array, player: int) -> Array:
+        """Let one player respond in each profile, and return the gains."""
+        kind, own = self.layout._set(player), x[:, self.layout.block(player)]
+        h = np.ascontiguousarray(self.game.hamiltonian(x, player))
+        noise = self.game.survey.level_noise[player : player + 1]
+        best = kind.gibbs(h[:, None], np.zeros((len(x), 1)), noise)
+        gains = ((own - best[:, 0]) * h)[:, 1:].sum(1)
+        # Who has one of several best responses keeps it, and so stays pure.
+        moves = (gains > noise) | (kind.purities(best)[:, 0] > 1 - UNUSED)
+        own[moves] = best[moves, 0]
+        return gains * self.per_unit[player]
+
+    def _packed(self, y: Array) -> Array:
+        x = self.space.lift(y)
+        x[:, self.layout.starts] = 1
+        return x
+
+    def _jacobians(self, x: Array, h: Array) -> Array:
+        x, h = (x[:1], h[:1]) if self._constant else (x, h)
+        probes = x[:, None] + self._probe * self._directions
+        changes = self.game.hamiltonians(probes.reshape(-1, x.shape[1])).reshape(probes.shape)
+        return self._directions @ (changes - h[:, None]).swapaxes(1, 2) / self._probe
+
+    def _projected(self, z: Array, matrices: Array) -> Array:
+        """Multiply each matrix by the derivative of Π at its z, in place."""
+        for span in self.space.spans:
+            columns, kind = self.space.columns(span), self.layout._set(span.players[0])
+            blocks = kind.derivative(z[:, columns].reshape(-1, span.rank), span.basis, Projection())
+            blocks = blocks.reshape(len(z), -1, span.rank, span.rank)
+            matrices[:, columns] = blocks @ matrices[:, columns]
+        return matrices
+
+
+def _damped_steps(matrices: Array, residuals: Array, errors: Array) -> Array:
+    """Return Levenberg–Marquardt steps, which also converge onto a continuum."""
+    transposed = matrices.swapaxes(1, 2)
+    normal = transposed @ matrices
+    diagonal = np.einsum("bii->bi", normal)
+    diagonal += _DAMPING * errors[:, None] ** 2 + 1e-13 * (1 + diagonal)
+    steps = np.linalg.solve(normal, transposed @ residuals[..., None])[..., 0]
+    return steps / np.maximum(np.abs(steps).max(1, keepdims=True) / _LONGEST_STEP, 1)

@@ -1,0 +1,99 @@
+"""Whether an equilibrium is isolated, and its index, from the matrix of Newton's method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._methods.base import Iterate
+from .._methods.linear import Linearisation
+from .._methods.newton import newton
+from .._methods.system import System
+from .._strategies.derivatives import Projection
+from .._strategies.maps import project
+from .._support.arrays import Array
+
+# A matrix that magnifies more than this is singular. A Newton step longer than this is left where
+# the equations are nearly flat, as at a critical point; one shorter than that is rounding.
+_SINGULAR, _FLAT, _EXACT = 1e5, 1e-4, 1e-9
+# To one side of a tie and to the other; and enough to make a tie of a pure strategy a clear lead.
+_INWARDS, _OUTWARDS, _SHARPER = 1 - 1e-8, 1 + 1e-8, 4.0
+_KINK = 1e-3
+# At a tie: how often to push the profile, how far, and how near it must then come back.
+_PUSHES, _PUSH, _BACK = 12, 0.02, 1e-4
+
+
+class Standing(NamedTuple):
+    """How an equilibrium lies among the others."""
+
+    isolated: bool
+    #: The index, which is the sign of the determinant; or 0 where the equations are not regular.
+    sign: int = 0
+    #: Whether the profile is the equilibrium up to rounding.
+    exact: bool = False
+
+
+LOOSE = Standing(False)
+
+
+def standing(system: System, point: Iterate, strict: bool = False) -> Standing:
+    """Judge an equilibrium. A strategy that is only just unused counts as free to enter."""
+    system = system.closed
+    if not system.size:
+        return Standing(True, 1, exact=True)
+    with system.threads():
+        z = _argument(system, point)
+        inner = system.linearise(point.x, _INWARDS * z, Projection())
+        x = project(system.layout, system.space.lift(z[None]))
+        verdict = _regularity(inner, system.space.restrict(point.x - x)[0] / system.dims)
+        if inner is None or strict or not verdict.isolated:
+            return verdict
+        outer = system.linearise(point.x, _OUTWARDS * z, Projection())
+        probe = np.cos(np.arange(len(z)))[:, None]
+        if (
+            outer is not None
+            and np.abs(inner.response(probe) - outer.response(probe)).max() < _KINK
+        ):
+            return verdict
+    # The equations have a kink here, and a continuum may end on any of its sides.
+    return Standing(not _drifts(system, point, z))
+
+
+def alone_among_pure(system: System, point: Iterate) -> bool:
+    """Say whether no other pure equilibrium is near a pure one, whatever mixed ones are.
+
+    The equations are Z/k − Π(Z) + H = 0, whose solutions near a pure one are pure if k > 1.
+    """
+    system = system.closed
+    with system.threads():
+        z = _SHARPER * _argument(system, point)
+        linear = system.linearise(point.x, z, Projection(), damping=1 / _SHARPER - 1)
+        return _regularity(linear, np.zeros(system.size)).isolated
+
+
+def _argument(system: System, point: Iterate) -> Array:
+    return system.space.restrict(point.x)[0] / system.dims - system.field(point.h)
+
+
+def _regularity(linear: Linearisation | None, residual: Array) -> Standing:
+    if linear is None:
+        return LOOSE
+    # Several probes, since one is now and then almost orthogonal to the null vector.
+    probes = np.random.default_rng(0).standard_normal((len(residual), 6))
+    with np.errstate(invalid="ignore", over="ignore"):
+        sizes = np.abs(linear.response(linear.solve(np.column_stack([probes, residual])))).max(0)
+    if not (sizes[:-1].max() < _SINGULAR and sizes[-1] < _FLAT):
+        return LOOSE
+    return Standing(True, int(linear.sign()), bool(sizes[-1] < _EXACT))
+
+
+def _drifts(system: System, point: Iterate, z: Array) -> bool:
+    """Say whether Newton steps from nearby end at other equilibria nearby."""
+    problem, rng = system.problem, np.random.default_rng(0)
+    for _ in range(_PUSHES):
+        pushed = z + _PUSH * rng.uniform(-1, 1, len(z)) / system.dims
+        start = problem.at(project(system.layout, system.space.lift(pushed[None])))
+        end = newton(system, start, patience=2)
+        distance = np.abs(system.space.restrict(end.x - point.x)).max()
+        if _BACK < distance < 5 * _PUSH and problem.certifies(end):
+            return True
+    return False

@@ -1,0 +1,175 @@
+"""What is done with each start, and how many starts a game can afford."""
+
+import math
+from dataclasses import dataclass, replace
+from threading import Event
+
+import numpy as np
+
+from .._contraction.interface import Contraction
+from .._game.game import Game
+from .._methods.base import Method, Problem
+from .._methods.given import BatchSearch
+from .._methods.linear import one_blas_thread
+from .._methods.search import LocalSearch
+from .._methods.system import System
+from .._solve.loop import Loop, Settings
+from .._solve.result import PURE_WITHIN, Result
+from .._solve.solve import problem_of
+from .._strategies.maps import assess, purities
+from .._support.arrays import Array
+from .._support.seeds import generator, seed_sequence
+from .batch import Alike, Batch
+from .certify import judged
+from .finite import Finite
+from .isolation import standing
+
+#: Results, each with the starts that led to it; and whether Ctrl-C was pressed.
+Found = tuple[list[tuple[Result, set[int]]], bool]
+
+# The range of c that reached the most different equilibria of random games.
+_LEAST_PULL, _MOST_PULL = 0.15, 5.0
+# The magnification that aims at pure equilibria. Some starts have it in any search.
+_SHARP, _SHARP_SHARE, _SHARP_SHARE_IF_ALIKE = 4.0, 0.15, 0.5
+# Sweeps where they may cycle and where they climb, and the gains at which Newton takes over.
+_FEW_SWEEPS, _MANY_SWEEPS, _STILL, _SETTLING = 12, 100, 1e-5, 1e-2
+# On the continua of a common game, how many of the highest levels each batch finishes.
+_LEVELS = 3
+_ALIKE = 1e-6
+
+
+@dataclass(frozen=True)
+class Search:
+    """The arguments of one search. Its methods are tasks, which a worker can run."""
+
+    settings: Settings
+    seed: np.random.SeedSequence
+    pure: bool
+    symmetric: bool
+
+    def problem(self, game: Game, run: int) -> Problem:
+        """Return what one attempt is given. Its clock starts now."""
+        return problem_of(game, self.settings, seed_sequence(self.seed, run), warm=False)
+
+    def without_a_start(self, game: Game) -> Found:
+        """Run `solve`, and follow the logit path."""
+        x = game._layout.random(generator(self.seed, 0))
+        return self._attempts(game, 0, x, [self.settings.method, LocalSearch("LogitPath")])
+
+    def one_by_one(self, runs: range, game: Game) -> Found:
+        """Take a start along each route of the default method."""
+        (run,) = runs
+        routes = ["BestResponse"] + ["Extragradient", "Newton"] * (not self.pure)
+        x = self._starts(game._contraction, runs, generator(self.seed, run))
+        return self._attempts(game, run, x, [LocalSearch(route) for route in routes])
+
+    def together(self, runs: range, game: Game) -> Found:
+        """Take a batch of starts through sweeps and through Newton steps."""
+        problem = self.problem(game, runs[0])
+        x = self._starts(problem.game, runs, problem.rng)
+        pull = _LEAST_PULL * (_MOST_PULL / _LEAST_PULL) ** problem.rng.random(len(x))
+        share = 1 if self.pure else _SHARP_SHARE_IF_ALIKE if self.symmetric else _SHARP_SHARE
+        sharpness = np.where(problem.rng.random(len(x)) < share, _SHARP, 1.0)
+        with one_blas_thread():
+            if self.symmetric:
+                batch = Batch(Alike(problem.game), problem.expired)
+                own = np.ascontiguousarray(x[:, game._layout.block(0)])
+                ends, rows = _ends(batch, own, pull, sharpness)
+                ends = np.tile(ends, len(game._layout))
+            elif problem.game.survey.common:
+                ends, rows = _common_ends(problem, x, pull, sharpness)
+            else:
+                ends, rows = _ends(Batch(problem.game, problem.expired), x, pull, sharpness)
+        starts: dict[bytes, list[int]] = {}
+        firsts = []
+        for n in np.argsort(rows, kind="stable").tolist():
+            led_here = starts.setdefault((ends[n].round(7) + 0.0).tobytes(), [])
+            if not led_here and self._fits(game, ends[n]):
+                firsts.append((n, led_here))
+            led_here.append(runs[rows[n]])
+        results = judged(game, problem, BatchSearch(), ends[[n for n, _ in firsts]])
+        found = []
+        for result, (_, led_here) in zip(results, firsts, strict=True):
+            result.stats["start"] = led_here[0]
+            found += [(result, set(led_here))] * result.converged
+        return found, problem.stop.is_set()
+
+    def _attempts(self, game: Game, run: int, x: Array, methods: list[Method]) -> Found:
+        found = []
+        for method in methods:
+            loop = Loop(game, replace(self.settings, method=method), self.problem(game, run), x)
+            (result,) = loop.run()
+            result.stats["start"] = run
+            if result.converged and self._fits(game, result._profile):
+                found.append((result, {run}))
+            if loop.interrupted:
+                break
+        return found, loop.interrupted
+
+    def _fits(self, game: Game, x: Array) -> bool:
+        if self.symmetric and np.ptp(x.reshape(len(game._layout), -1), axis=0).max() > _ALIKE:
+            return False
+        return not self.pure or purities(game._layout, x[None]).min() >= 1 - PURE_WITHIN
+
+    def _starts(self, game: Contraction, runs: range, rng: np.random.Generator) -> Array:
+        """Cycle through pure states, mixed states, pure states again and basis states."""
+        layout, finite = game.layout, Finite.of(game)
+        kinds, alike = np.divmod((np.array(runs) - 1) % 8, 2)
+        x = layout.random(rng, pure=True, count=len(runs))
+        if not self.pure and np.any(mixed := kinds == 1):
+            x[mixed] = layout.random(rng, count=mixed.sum())
+        if np.any(basis := (kinds == 3) | (self.pure and finite is not None)):
+            x[basis] = layout._map(lambda kind, own: kind.corners(own, rng), x[basis])
+        if finite is not None:
+            x = _as_mixtures(finite, x, (kinds == 2) & (not self.pure), rng)
+        if len(layout._sets) == 1:
+            copied = (alike == 1) | self.symmetric
+            x[copied] = np.tile(x[copied, layout.block(0)], len(layout))
+        return x
+
+
+def _as_mixtures(finite: Finite, x: Array, redrawn: Array, rng: np.random.Generator) -> Array:
+    """Drop the coherences, and draw some rows anew, uneven enough to come near every support."""
+    p = finite.probabilities(x)
+    weights = rng.exponential(size=p[redrawn].shape) ** 3
+    p[redrawn] = weights / np.add.reduceat(weights, finite.starts, axis=1)[:, finite.owners]
+    return finite.mix(p)
+
+
+def _ends(batch: Batch, x: Array, pull: Array, sharpness: Array) -> tuple[Array, Array]:
+    """Return the zeros that the starts lead to, and each one's start."""
+    swept, gains = batch.sweeps(x, _FEW_SWEEPS, _STILL)
+    settled = np.flatnonzero(gains < _SETTLING)
+    rows = np.append(settled, np.arange(len(x)))
+    ends, solved = batch.newton(np.vstack([swept[settled], x]), pull[rows], sharpness[rows])
+    return ends[solved], rows[solved]
+
+
+def _common_ends(problem: Problem, x: Array, pull: Array, sharpness: Array) -> tuple[Array, Array]:
+    """Climb from every start, and look for saddles too."""
+    batch, layout = Batch(problem.game, problem.expired), problem.game.layout
+    tops = batch.sweeps(x, _MANY_SWEEPS, _STILL)[0]
+    if not layout._plain and not problem.game.diagonal:
+        # Operations on a shared state mostly have a symmetry, and so countless equivalent
+        # equilibria at each level. Then only the highest levels are worth their costly steps.
+        highest, rows = _levels(batch, tops)
+        ends, solved = batch.newton(tops[highest], np.ones(len(rows)), sharpness[rows])
+        system = System(
+            replace(problem, deadline=math.inf, stop=Event()), problem.game.survey.units
+        )
+        if solved[0] and not standing(system, problem.at(ends[:1])).isolated:
+            return ends[solved], rows[solved]
+    rows = np.tile(np.arange(len(x)), 2)
+    pull = np.append(np.ones(len(x)), pull)
+    ends, solved = batch.newton(np.vstack([tops, x]), pull, sharpness[rows])
+    return ends[solved], rows[solved]
+
+
+def _levels(batch: Batch, x: Array) -> tuple[Array, Array]:
+    """Return the highest row of each of the highest levels of payoff, and the first row of each."""
+    player = batch.per_unit.argmax()
+    payoffs = assess(batch.layout, x, batch.game.hamiltonians(x))[0, :, player]
+    order = np.argsort(-payoffs, kind="stable")
+    drops = -np.diff(payoffs[order]) * batch.per_unit[player]
+    bounds = np.flatnonzero(np.append(True, drops > 10 * _STILL))
+    return order[bounds][:_LEVELS], np.minimum.reduceat(order, bounds)[:_LEVELS]

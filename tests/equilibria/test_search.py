@@ -1,0 +1,138 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import qutip
+from numpy.testing import assert_allclose, assert_array_equal
+
+import qtn_games as qg
+from qtn_games import catalog
+from qtn_games._equilibria.search import Search
+from tests import reference as ref
+from tests import tables as textbook
+
+
+def among(result, found):
+    return np.abs(found.payoffs - result.payoffs).max(1).min() < 1e-7
+
+
+@pytest.mark.parametrize("dims", [[2, 2, 2], [3, 3]])
+def test_the_default_finds_what_a_long_search_finds(dims):
+    game = catalog.random_game(dims, seed=1)
+    found, long = qg.find_equilibria(game), qg.find_equilibria(game, starts=2000, seed=1)
+    assert np.mean([among(result, found) for result in long]) >= 0.9
+    assert "found nothing new" in found.note and "indices sum to 1" in found.note
+    assert "2,000 starts" in long.note and not found.complete and len(found) % 2
+    for result in found:
+        ref.assert_equilibrium([game.reward(i) for i in range(len(dims))], result)
+
+
+def test_the_indices_show_that_a_short_search_missed_some():
+    game = catalog.random_game([2] * 4, seed=4)
+    notes = [qg.find_equilibria(game, starts=starts).note for starts in (4, 8, 16)]
+    assert any("is not complete, since the indices sum to" in note for note in notes)
+
+
+def test_same_list_on_an_executor():
+    game = catalog.random_game([3, 3], seed=1)
+    with ThreadPoolExecutor(2) as pool:
+        spread = qg.find_equilibria(game, seed=5, executor=pool)
+    here = qg.find_equilibria(game, seed=5)
+    assert_array_equal(spread.payoffs, here.payoffs)
+    assert spread.note == here.note
+
+
+@pytest.mark.parametrize("options", [{}, {"seed": 1}, {"pure": True}, {"symmetric": True}])
+def test_one_unitary_each_in_the_minority_game(options):
+    found = qg.find_equilibria(qg.ewl_game(catalog.minority(4), generator="x"), **options)
+    assert any(r.is_pure and np.allclose(r.payoffs, 1 / 4) for r in found) and len(found) <= 15
+    assert "pure" not in options or all(result.is_pure for result in found)
+
+
+def test_pure_finds_the_pure_part_of_the_list():
+    game = catalog.random_game([2] * 4, seed=1)
+    expected = [result.payoffs for result in qg.find_equilibria(game) if result.is_pure]
+    assert_allclose(qg.find_equilibria(game, pure=True).payoffs, expected)
+
+
+def test_pure_warns_where_it_finds_none():
+    with pytest.warns(qg.ConvergenceWarning, match="no pure equilibrium. There may be none"):
+        found = qg.find_equilibria(qg.ewl_game(catalog.prisoners_dilemma()), pure=True, starts=16)
+    assert len(found) == 0 and not found.complete
+
+
+def test_symmetric_finds_every_root_among_many_players():
+    found = qg.find_equilibria(catalog.volunteer(200), symmetric=True)
+    (result,) = found
+    assert_allclose(np.sort(result.probabilities[7])[0], 1 - 0.5 ** (1 / 199))
+    # In a stag hunt of three, hunting pays 4 if both others hunt too, and else 0; a hare pays 1.
+    game = qg.anonymous_game(3, [np.diag([1, 0]), np.diag([0, 1])], [[1, 1, 1], [0, 0, 4]])
+    hunt = qg.find_equilibria(game, symmetric=True)
+    assert_allclose(sorted(r.probabilities[0][1] for r in hunt), [0, 0.5, 1], atol=1e-12)
+
+
+def test_symmetric_needs_no_symmetric_game():
+    found = qg.find_equilibria(catalog.battle_of_the_sexes(), symmetric=True)
+    assert found.complete and sorted(found.payoffs.tolist()) == [[2, 3], [3, 2]]
+    ring = qg.find_equilibria(catalog.ising_chain(100, field=1), symmetric=True)
+    assert_allclose(ring.payoffs[:3, 0], [125, 125, 100])
+
+
+def test_bad_aims_are_refused():
+    with pytest.raises(qg.GameError, match="dimensions or strategy sets differ"):
+        qg.find_equilibria(catalog.random_game([2, 3]), symmetric=True)
+    with pytest.raises(qg.GameError, match="pure must be True or False"):
+        qg.find_equilibria(catalog.random_game(), pure="no")
+
+
+def test_a_long_search_adds_nothing_to_a_continuum():
+    found = qg.find_equilibria(qg.ewl_game(catalog.prisoners_dilemma(), 0.3), starts=500)
+    assert_allclose(found.payoffs[:, 0], 1 + np.sin(0.3) ** 2 * np.array([2, 1]))
+    assert found[0].is_pure and not found[0].stats["isolated"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_ties_in_a_rotated_basis(seed):
+    """Here a table's game is no longer diagonal, and a tied player may pick any superposition."""
+    a, b = tables = np.random.default_rng(seed).integers(0, 3, (2, 2, 2))
+    turns = [qutip.rand_unitary(2, seed=seed + k) for k in (0, 10)]
+    both = qutip.tensor(turns).full()
+    game = qg.Game([both @ np.diag(table.ravel()) @ both.conj().T for table in tables], [2, 2])
+    found = qg.find_equilibria(game)
+    assert len(found) <= 16
+    for result in found:
+        pairs = zip(turns, result.strategies, strict=True)
+        x, y = [state.transform(turn.dag()).diag().real for turn, state in pairs]
+        assert textbook.is_isolated(a, b, x, y) or not result.stats["isolated"]
+    assert any(result.is_pure for result in found) or not textbook.pure_equilibria(tables)
+
+
+@pytest.mark.parametrize(
+    ("d", "seed", "best"),
+    [(2, seed, 1 / 2 + 2**0.5 / 4) for seed in range(3)]
+    + [(3, 0, 1 / 3 + 2 * np.cos(np.pi / 18) / 27**0.5)],
+)
+def test_the_best_value_of_chsh(d, seed, best):
+    found = qg.find_equilibria(catalog.chsh(d), seed=seed)
+    assert_allclose(found[0].payoffs, best, rtol=1e-9)
+    assert len(found) <= 12 and not found[0].stats["isolated"]
+
+
+def test_channels():
+    game = qg.ewl_game(catalog.prisoners_dilemma(), strategies=qg.Channels())
+    payoffs = qg.find_equilibria(game, starts=16).payoffs
+    assert all(np.isclose(payoffs, value).all(1).any() for value in (2.25, 2.5))
+
+
+def test_ctrl_c_keeps_what_was_found(monkeypatch):
+    together = Search.together
+
+    def interrupted(self, runs, game):
+        if runs[0] > 1:
+            raise KeyboardInterrupt
+        return together(self, runs, game)
+
+    monkeypatch.setattr(Search, "together", interrupted)
+    with pytest.warns(qg.ConvergenceWarning, match="interrupted"):
+        found = qg.find_equilibria(catalog.random_game([3, 3], seed=1))
+    assert len(found) and found.converged.all() and "Interrupted" in found.note
