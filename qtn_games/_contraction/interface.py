@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._strategies.basis import coefficients
 from .._strategies.layout import Layout, Players
 from .._strategies.subspace import Span, Subspace
 from .._support.arrays import Array
+from .._support.clock import checkpoint
 from .._support.limits import joint_size, require_memory
 from .._support.saved import require
 from .jacobian import probed_jacobian
@@ -50,6 +52,8 @@ class Contraction(ABC):
     has_pair_blocks = False
     #: About how many sweeps one call of `relax` may cost.
     sweeps_in_relax = 1
+    # A timeout of fewer seconds could not be kept, since single contractions take too long.
+    _least_timeout = 0.0
     # Whether a file may give this structure players who pick something else than states.
     _any_sets = False
 
@@ -80,6 +84,7 @@ class Contraction(ABC):
     def sweep(self, x: Array) -> None:
         """Let the players respond best one after another, in place, in a batch of one profile."""
         for player in range(len(self.layout)):
+            checkpoint()
             h, own = self.hamiltonian(x, player)[0], x[0, self.layout.block(player)]
             self.layout._set(player).respond(h, self.survey.level_noise[player], own)
 
@@ -188,6 +193,24 @@ class Contraction(ABC):
     def survey(self) -> Survey:
         """What a few seeded random profiles show: scales, rounding levels and shared payoffs."""
         return Survey(self.hamiltonians, self.layout, self.offsets, self.symmetric)
+
+    @contextmanager
+    def _surveyed(self, hurried: Callable[[], bool]) -> Iterator[None]:
+        """Take the survey if there is none. One that was `hurried` lasts only for this context."""
+        if "survey" not in vars(self):
+            self.survey = Survey(
+                self.hamiltonians, self.layout, self.offsets, self.symmetric, hurried
+            )
+        try:
+            yield
+        finally:
+            if not self.survey.complete:
+                vars(self).pop("survey", None)
+
+    @cached_property
+    def _ordinary_stakes(self) -> Array | float:
+        """The range of each player's payoffs without penalties, if a table shows any."""
+        return math.inf
 
 
 def exact_offset(payoffs: Array) -> float:

@@ -4,6 +4,7 @@ H_i is affine in each ρ_j, so a difference over a unit step is the exact deriva
 whom no Hamiltonian depends jointly step together, so a ring of any length needs a dozen profiles.
 """
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,10 +13,13 @@ import scipy.sparse as sp
 
 from .._strategies.subspace import Subspace
 from .._support.arrays import Array
+from .._support.clock import checkpoint
 
 #: Up to this many unknowns, dense linear algebra is faster than sparse.
 DENSE_UP_TO = 100
 _BATCH_ENTRIES = 2**21
+# Batches grow while they take less than these seconds, so that a deadline is heeded between them.
+_QUICK = 0.03
 
 
 def is_sparse(space: Subspace, dependencies: sp.csr_array | None) -> bool:
@@ -42,15 +46,20 @@ def probed_jacobian(
                               shape=(space.size, len(space.layout)))  # fmt: skip
         pattern = (expand @ dependencies @ expand.T).tocoo()
     n_probes = int(probe_of.max(initial=-1)) + 1
-    batch = max(1, _BATCH_ENTRIES // space.layout.size)
+    most, batch = max(1, _BATCH_ENTRIES // space.layout.size), 1
 
     def jacobian(x: Array) -> Any:
-        base = hamiltonians(x)
+        nonlocal batch
+        base, first = hamiltonians(x), 0
         changes = np.empty((n_probes, space.size))
-        for first in range(0, n_probes, batch):
-            probes = np.arange(first, min(first + batch, n_probes))
+        while first < n_probes:
+            checkpoint()
+            began, probes = time.perf_counter(), np.arange(first, min(first + batch, n_probes))
             steps = space.lift((probe_of == probes[:, None]).astype(float))
             changes[probes] = space.restrict(hamiltonians(x + steps) - base)
+            first += len(probes)
+            if time.perf_counter() - began < _QUICK:
+                batch = min(8 * batch, most)
         if pattern is None:
             return changes.T
         values = changes[probe_of[pattern.col], pattern.row]

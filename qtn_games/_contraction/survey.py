@@ -3,8 +3,8 @@
 A reward R and aR + bI give the same findings, so they lead the default method to the same choices.
 """
 
+import time
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -14,16 +14,17 @@ from .._strategies.maps import assess, gibbs, magnitudes
 from .._strategies.sets.base import StrategySet
 from .._strategies.subspace import Span
 from .._support.arrays import EPS, Array
+from .blur import crowded, swamped
 
 _PROBES, _SENSIBLE_PROBES = 6, 4
+# Probes that take longer than these seconds go one at a time, for the deadline and for memory.
+_QUICK = 0.02
 # A level this many times farther from the best than the one before it is a penalty.
 _PENALTY = 50.0
 # Among this many players a constant sum is worth noticing, although rescaling one would hide it.
 _MANY = 100
 #: Payoffs this small lose digits to underflow.
 TINY = 1e-290
-#: Stakes below this share of the numbers that they are computed from are as good as lost.
-BLUR = 100 * EPS
 
 
 class Survey:
@@ -33,6 +34,8 @@ class Survey:
     ----------
     scale : ndarray
         The largest spread of H_i's eigenvalues seen. It never exceeds R_i's spectral range.
+    units : ndarray
+        The scale, or the spread without penalties if that is far smaller.
     noise : ndarray
         The difference between two levels of H_i that rounding can explain.
     level_noise : ndarray
@@ -43,6 +46,8 @@ class Survey:
         Which players' choices made no difference to them beyond rounding.
     blurred : ndarray
         Whose stakes showed signs of being real, but no larger than rounding.
+    complete : bool
+        False if it was `hurried` into fewer profiles, which serve only to end a run.
     common, zero_sum : bool
         Whether all payoffs rise together, or cancel each other.
     spans : list of Span
@@ -50,13 +55,15 @@ class Survey:
     """
 
     def __init__(
-        self, hamiltonians: Callable[[Array], Array], layout: Layout, offsets: Array, equal: bool
+        self,
+        hamiltonians: Callable[[Array], Array],
+        layout: Layout,
+        offsets: Array,
+        equal: bool,
+        hurried: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._hamiltonians, self._layout, self._equal = hamiltonians, layout, equal
-        x = layout.random(np.random.default_rng(0), pure=True, count=_PROBES)
-        h = hamiltonians(x)
-        require_hamiltonians(h, x, layout)
-        payoffs, _, spreads = assess(layout, x, h)
+        h, payoffs, spreads = _probe(hamiltonians, layout, hurried)
+        self.complete = len(h) == _PROBES
         self.scale = spreads.max(0)
         size = self.scale + np.abs(payoffs).max(0)
         if equal:
@@ -65,58 +72,68 @@ class Survey:
         self.noise = 64 * EPS * size + given
         self.common, self.zero_sum = _relations(payoffs, self.noise)
         self.spans = _spans(layout, np.any(h != 0, axis=0))
-        self.blurred = _swamped(payoffs, self.scale)
-        separate = layout._each(lambda kind: kind.separate_levels)
-        if separate.any():  # their rounding is that of sensible play, in which no penalty is paid
-            sensible = gibbs(layout, h[:2], 0.0)
-            fields = hamiltonians(sensible)
-            sizes = magnitudes(layout, sensible, fields, fields).max(0)
-            self.noise = np.where(
-                separate, np.minimum(self.noise, 64 * EPS * sizes + given), self.noise
-            )
-            self.scale = np.maximum(self.scale, assess(layout, sensible, fields)[2].max(0))
+        if self.complete and any(kind.separate_levels for kind in layout._sets):
+            self._play_sensibly(hamiltonians, layout, h[:2], given)
         # Where payoffs range over many decades, as overlaps do, a tiny field is still a field.
         smallest = np.where(spreads > 0, spreads, np.inf).min(0)
         self.level_noise = np.where(smallest > 1e-4 * self.scale, self.noise, 0.0)
         self.indifferent = self.weights(self.scale) == 0
         self.floor = np.maximum(np.where(self.indifferent, self.noise, 8 * EPS * size), TINY)
-        if layout._plain:
-            crowded = layout._measure(_crowded, h, each=(size, given))
-            self.blurred |= crowded & ~self.indifferent
+        self.units = self.scale
+        if self.complete and layout.dims.max() > 2:  # of two levels, neither is a penalty
+            self.units = self._without_penalties(hamiltonians, layout, h, equal)
+        self._unpenalised = (self.units + TINY) / (self.scale + TINY)
+        self.blurred = swamped(payoffs, self.scale)
+        if self.complete and layout._plain:
+            self.blurred |= layout._measure(crowded, h[:3], each=(size, given)) & ~self.indifferent
 
-    @cached_property
-    def units(self) -> Array:
-        """Each player's scale, or the spread without penalties if that is far smaller."""
-        layout, rng = self._layout, np.random.default_rng(1)
-        if layout.dims.max() <= 2:  # a penalty would leave no choice
-            return self.scale
-        units = np.zeros(len(layout))
-        for _ in range(_SENSIBLE_PROBES):
-            h = self._hamiltonians(layout.random(rng, pure=True))
-            h = self._hamiltonians(gibbs(layout, h, 0.0))
-            units = np.maximum(
-                units, layout._measure(_spreads_below_penalties, h, each=(self.noise,))[0]
-            )
-            if np.all(units > self.scale / _PENALTY):
-                return self.scale
-        units = np.full(len(layout), units.max()) if self._equal else units
-        return np.where(
-            (units > 4 * self.noise) & (units < self.scale / _PENALTY), units, self.scale
-        )
+    def _play_sensibly(
+        self, hamiltonians: Callable[[Array], Array], layout: Layout, h: Array, given: Array
+    ) -> None:
+        """Find the rounding of separate levels where all respond best, so no penalty is paid."""
+        x = gibbs(layout, h, 0.0)
+        h = hamiltonians(x)
+        noise = np.minimum(self.noise, 64 * EPS * magnitudes(layout, x, h, h).max(0) + given)
+        self.noise = np.where(layout._each(lambda kind: kind.separate_levels), noise, self.noise)
+        self.scale = np.maximum(self.scale, assess(layout, x, h)[2].max(0))
+
+    def _without_penalties(
+        self, hamiltonians: Callable[[Array], Array], layout: Layout, h: Array, equal: bool
+    ) -> Array:
+        """Return the spreads where the others respond best, if they are far below the scales."""
+        units, least = np.zeros(len(layout)), self.scale / _PENALTY
+        for probe in range(_SENSIBLE_PROBES):
+            fields = hamiltonians(gibbs(layout, h[probe : probe + 1], 0.0))
+            spreads = layout._measure(_spreads_below_penalties, fields, each=(self.noise,))[0]
+            units = np.maximum(units, spreads.max() if equal else spreads)
+            if np.all(units >= least):
+                break
+        return np.where((units > 4 * self.noise) & (units < least), units, self.scale)
 
     def units_at(self, spreads: Array) -> Array:
         """Return the units, grown in step with `spreads` where those exceed what was seen."""
-        return np.where(spreads > self.scale, spreads * self._unpenalised, self.units)
-
-    @cached_property
-    def _unpenalised(self) -> Array:
-        return np.where(self.units < self.scale, self.units / np.maximum(self.scale, TINY), 1.0)
+        return np.maximum(spreads * self._unpenalised, self.units)
 
     def weights(self, units: Array | None = None) -> Array:
         """Return 1 over each player's unit, by default `units`; 0 where that is mere rounding."""
         units = self.units if units is None else units
         real = units > np.maximum(self.noise, TINY)
         return real / np.where(real, units, 1)
+
+
+def _probe(
+    hamiltonians: Callable[[Array], Array], layout: Layout, hurried: Callable[[], bool]
+) -> tuple[Array, Array, Array]:
+    """Return the Hamiltonians, payoffs and spreads at random profiles."""
+    rng, done, count = np.random.default_rng(0), 0, 1
+    h, assessed = np.empty((_PROBES, layout.size)), np.empty((3, _PROBES, len(layout)))
+    while done < _PROBES and not (done and hurried()):
+        began, x, rows = time.perf_counter(), layout._probes(rng, count), slice(done, done + count)
+        fields = hamiltonians(x)
+        require_hamiltonians(fields, x, layout)
+        h[rows], assessed[:, rows], done = fields, assess(layout, x, fields), rows.stop
+        count = _PROBES - done if time.perf_counter() - began < _QUICK else 1
+    return h[:done], assessed[0, :done], assessed[2, :done]
 
 
 def require_hamiltonians(h: Array, x: Array, layout: Layout) -> None:
@@ -153,29 +170,6 @@ def _spreads_below_penalties(kind: StrategySet, h: Array, noise: Array) -> Array
     # The last leap, since two levels may be close by chance.
     below = np.where(leaps, losses[..., :-1], 0).max(-1, initial=0)
     return np.where(below > 0, below, losses[..., -1])
-
-
-def _swamped(payoffs: Array, scale: Array) -> Array:
-    """Say whose stakes lie below the rounding of a constant that could not be set aside."""
-    constant = np.abs(payoffs).min(0)
-    return (scale > 0) & (scale < 8 * BLUR * constant) & (np.ptp(payoffs, axis=0) < 1e-6 * constant)
-
-
-def _crowded(kind: StrategySet, h: Array, size: Array, given: Array) -> Array:
-    """Say whose best levels differ, but only by about the rounding that a far level causes.
-
-    Differences smaller still cannot be told from an exact tie, unless they are coherences beside a
-    diagonal, which keep their digits.
-    """
-    if kind.dim <= 2:
-        apart = np.zeros(len(size), bool)
-    else:
-        losses = np.median(kind.losses(h[:3])[..., 1], axis=0)
-        apart = (losses > 6 * EPS * size + 2 * given) & (losses < 2 * BLUR * size)
-    largest = np.abs(h).max(0)
-    strong = kind.span_widths(largest > BLUR * size[:, None])
-    faint = (strong == kind.dim) & (kind.span_widths(largest > 0) > kind.dim)
-    return apart | faint
 
 
 def _spans(layout: Layout, used: Array) -> list[Span]:

@@ -11,8 +11,9 @@ import numpy as np
 from .._strategies.maps import assess, fluctuations, leads, magnitudes
 from .._strategies.sets.base import StrategySet
 from .._support.arrays import EPS, Array
+from .blur import BLUR
 from .interface import Contraction
-from .survey import BLUR, TINY
+from .survey import TINY
 
 # Small enough for the response of a million factors to be linear, and far above rounding.
 _NUDGE = 2.0**-30
@@ -79,7 +80,9 @@ def judge(
     ceilings = np.maximum(tol * np.maximum(survey.scale, spreads), survey.floor)
     tolerances = np.maximum(tol * stakes, np.minimum(floors, ceilings))
 
-    blurred = survey.blurred & (nearest <= BLUR * sizes)
+    blurred = nearest <= BLUR * sizes  # tied, as far as can be seen
+    if blurred.any():
+        blurred &= survey.blurred | (game._ordinary_stakes < BLUR * sizes)
     vanished = _underflowed(game, x, np.maximum(np.abs(payoffs), spreads))
     passed = np.all(regrets <= np.maximum(tolerances, TINY + BLUR * sizes * blurred), axis=1)
     tolerances[blurred | vanished] = np.nan

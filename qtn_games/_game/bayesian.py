@@ -1,7 +1,6 @@
 """Bayesian games: each player learns a type, measures a share of a state, and answers."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,6 @@ from .diagrams import read_diagram
 from .game import Game
 from .inputs import as_array, as_list, as_payoffs, is_network, tolerance_of
 from .shared_states import as_shared_state
-
-# Rounding is about 1e-14 of a penalty, so beyond this ratio it takes the payoffs' fifth digit.
-_LARGEST_PENALTY = 1e9
 
 
 def bayesian_game(state: Any, payoffs: Any, prior: Any = None) -> Game:
@@ -76,7 +72,6 @@ def bayesian_game(state: Any, payoffs: Any, prior: Any = None) -> Game:
     for table, constant in zip(values, constants, strict=True):
         table[prior == 0] = constant
         table -= constant
-        _warn_of_penalties(table)
     layout = Layout._of(list(map(MeasurementSet, shares, types, answers)))
     return Game(Bayesian(layout, expectations, prior, values, which, constants[which]))
 
@@ -129,19 +124,6 @@ def _read_tables(payoffs: Any, n: int) -> tuple[Array, Array]:
     needed = 8 * (2 * len(tables) + 4) * tables[0].size
     require_memory(needed, "Holding the payoff tables", "Use fewer players, types or answers.")
     return np.array(tables), which
-
-
-def _warn_of_penalties(table: Array) -> None:
-    """Warn if some losses dwarf all other payoffs, since a type's answers round together."""
-    penalty = -table.min()
-    small = np.abs(table) * _LARGEST_PENALTY < penalty
-    if small.any() and small.flat[table.argmax()] and np.ptp(table[small]) > 0:
-        warnings.warn(
-            f"A payoff of {-penalty:.3g} blurs the others by rounding, to about "
-            f"{1e-14 * penalty:.1g}, and regrets below that cannot be trusted. To forbid an "
-            "answer, use a penalty of at most a million times the other payoffs.",
-            stacklevel=3,
-        )
 
 
 def _read_prior(prior: Any, types: tuple[int, ...]) -> Array:

@@ -22,8 +22,8 @@ from .rewards import find_dims, shared_structure
 from .states import Strategies, read_profile
 from .tables import per_player, read_tables
 
-# Beyond this, the twenty contractions that a verdict can need outlast a timeout by over a second.
-_MOST_ANONYMOUS = 25_000
+# Beyond this, one contraction takes seconds, during which Ctrl-C is not heard.
+_MOST_ANONYMOUS = 250_000
 
 
 def common_game(reward: Any, dims: Sequence[int] | None = None) -> Game:
@@ -204,7 +204,7 @@ def anonymous_game(n: int, povm: Sequence[Any], payoff: Any) -> Game:
     Parameters
     ----------
     n : int
-        The number of players, at most 25,000.
+        The number of players, at most 250,000.
     povm : sequence of two Qobj or array_like
         The measurement of every player, with outcomes 0 and 1.
     payoff : array_like, shape (2, n)

@@ -13,13 +13,12 @@ from .._errors import GameError
 from .._strategies.layout import Layout
 from .._strategies.sets.operations import PAULI, UnitarySet
 from .._support.arguments import real_number
-from .bayesian import _warn_of_penalties
 from .game import Game, require_game
 from .inputs import TOLERANCE, as_list, as_payoffs
 from .noise import as_noise
 from .operations import pack_operation
 from .povms import as_unitary
-from .shared import require_referee, table_entries
+from .shared import require_referee
 from .states import as_profile
 from .strategy_sets import Unitaries, action_names_of, layout_of
 
@@ -90,7 +89,6 @@ def ewl_game(
         )
     if not isinstance(generator, str) or generator.lower() not in PAULI:
         raise GameError(f"generator must be 'x', 'y' or 'z', not {generator!r}.")
-    _warn_of_penalties(table_entries(game))
     layout, channels = layout_of(strategies, game.dims), as_noise(noise, noise_after, game.dims)
     protocol = layout, game._contraction, angle, generator.lower()
     return Game(

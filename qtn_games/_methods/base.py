@@ -13,6 +13,7 @@ import numpy as np
 
 from .._contraction.interface import Contraction
 from .._support.arrays import Array
+from .._support.clock import OutOfTimeError
 from .judge import Judge
 
 # How many seconds past the deadline a step that cannot be interrupted may be expected to end.
@@ -39,10 +40,6 @@ class Iterate(NamedTuple):
     temperature: float | Array = math.nan
     provisional: bool = False
     settled: Array | None = None
-
-
-class OutOfTimeError(Exception):
-    """Ends a run from within a long step. The loop returns what it has."""
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,10 +14,11 @@ from .._contraction.verdict import are_strict
 from .._errors import GameError
 from .._game.game import Game
 from .._game.states import Strategies
-from .._methods.base import Iterate, Method, OutOfTimeError, Problem
+from .._methods.base import Iterate, Method, Problem
 from .._methods.foreign import iterates_of
 from .._methods.judge import Appeals
 from .._support.arrays import Array
+from .._support.clock import OutOfTimeError, watching
 from .best import Best
 from .history import Entry, History, Recorder
 from .interrupts import Interruption
@@ -87,10 +89,13 @@ class Loop:
 
     def run(self) -> list[Result]:
         """Iterate until every run has ended. Ctrl-C ends them with what they have."""
-        with Interruption() as interruption:
-            self._problem.stop = interruption.requested
+        problem = self._problem
+        with Interruption() as interruption, ExitStack() as stack:
+            problem.stop = interruption.requested
+            stack.enter_context(problem.game._surveyed(problem.expired))
             try:
-                self._iterate(interruption)
+                with watching(lambda: self._last is not None and problem.expired()):
+                    self._iterate(interruption)
             except OutOfTimeError:
                 pass
             except KeyboardInterrupt:

@@ -51,7 +51,8 @@ def solve(
     max_iterations : int, optional
         By default 10,000 for a named method, and 200,000 for the default.
     timeout : float, optional
-        In seconds, checked between steps. If neither limit is given, the default method gets 120.
+        In seconds, kept to within a fifth and a second. If neither limit is given, the
+        default method gets 120.
     seed : int, SeedSequence or Generator, optional
         For the random start. Without one, a named method starts somewhere new each time, and the
         default method always gives the same answer.
@@ -130,6 +131,11 @@ def root_seed(seed: Seed, method: Method | None) -> Any:
 
 def problem_of(game: Game, settings: Settings, seed: Any, warm: bool) -> Problem:
     """Return what a method is given. The clock starts now."""
+    if 0 < settings.timeout < (least := game._contraction._least_timeout):
+        raise GameError(
+            f"Single steps of this game take too long to keep timeout={settings.timeout:g}. Give a "
+            f"timeout of at least {least:.3g} s, or use fewer players."
+        )
     deadline = time.perf_counter() + settings.timeout
     stats = {"seed": np.asarray(seed.entropy).tolist()}
     return Problem(game._contraction, settings.tol, generator(seed, 0), deadline, warm, stats=stats)

@@ -122,16 +122,24 @@ class Layout:
 
         The first profiles are the same whatever the `count`.
         """
-        needs = np.bincount(self._which) * [kind.normals(pure) for kind in self._sets]
-        shares = iter(np.split(rng.standard_normal((count, needs.sum())), needs.cumsum(), axis=1))
-
-        def draw(kind: StrategySet, own: Array) -> Array:
-            normals = np.ascontiguousarray(next(shares)).reshape(*own.shape[:2], -1)
-            return kind.random(normals, pure)
-
-        return self._map(draw, np.empty((count, self.size)))
+        return self._drawn(rng, pure, count, lambda kind, normals: kind.random(normals, pure))
 
     # What follows is for the package's own layers.
+
+    def _probes(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw profiles that are far apart, but at which nothing coincides by chance."""
+        return self._drawn(rng, True, count, lambda kind, normals: kind.probe(normals))
+
+    def _drawn(
+        self, rng: np.random.Generator, pure: bool, count: int, draw: Callable[..., Array]
+    ) -> Array:
+        players = np.bincount(self._which)
+        needs = players * [kind.normals(pure) for kind in self._sets]
+        shares = np.split(rng.standard_normal((count, needs.sum())), needs.cumsum()[:-1], axis=1)
+        parts = zip(self._sets, players, shares, strict=True)
+        return self._join(
+            [draw(kind, np.ascontiguousarray(s).reshape(count, n, -1)) for kind, n, s in parts]
+        )
 
     def _set(self, player: int) -> StrategySet:
         return self._sets[self._which[player]]

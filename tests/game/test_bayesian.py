@@ -198,8 +198,9 @@ def test_forbidden_answers():
     x, y, a, b = np.indices((2, 2, 3, 3))
     tables = [np.where(own == 2, -1e6, a ^ b == x & y) for own in (a, b)]
     assert_allclose(qg.solve(qg.bayesian_game(BELL, tables)).payoffs, 0.5 + 2**0.5 / 4, atol=1e-8)
-    with pytest.warns(UserWarning, match="blurs the others"):
-        qg.bayesian_game(BELL, [np.where(own == 2, -1e15, a ^ b == x & y) for own in (a, b)])
+    game = qg.bayesian_game(BELL, [np.where(own == 2, -1e15, a ^ b == x & y) for own in (a, b)])
+    with pytest.warns(qg.ConvergenceWarning, match="rounding"):
+        qg.solve(game)
 
 
 def test_memory_is_linear_in_the_types():

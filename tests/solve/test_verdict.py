@@ -234,3 +234,24 @@ def test_a_mixture_of_unitaries_is_not_pure():
 def test_an_angle_in_degrees_is_pointed_out():
     with pytest.warns(UserWarning, match="radians"):
         qg.ewl_game(qg.catalog.prisoners_dilemma(), 90)
+
+
+@pytest.mark.parametrize("penalty", [1e15, 1e20])
+@pytest.mark.parametrize("kind", ["diagonal", "povm", "channels"])
+def test_a_penalty_that_drowns_a_table_is_named(kind, penalty):
+    tables = with_forbidden([DILEMMA, DILEMMA.T], penalty)
+    game = qg.Game(ref.diagonal_rewards(tables), [3, 3])
+    if kind == "povm":
+        game = qg.local_povm_game([[qutip.fock_dm(3, k) for k in range(3)]] * 2, tables)
+    elif kind == "channels":
+        game = qg.shared_state_game(qutip.rand_ket([3, 3], seed=0), qg.classical_game(tables))
+    with pytest.warns(qg.ConvergenceWarning, match="rounding"):
+        assert not qg.solve(game).converged
+
+
+def test_a_survey_cut_short_is_not_kept():
+    game = qg.catalog.random_game([2, 3], seed=1)
+    with pytest.warns(qg.ConvergenceWarning, match="timeout"):
+        assert qg.solve(game, timeout=0).iterations == 0
+    fresh = qg.catalog.random_game([2, 3], seed=1)
+    assert np.array_equal(qg.solve(game).history.payoffs, qg.solve(fresh).history.payoffs)

@@ -1,6 +1,7 @@
 """Payoffs that depend on a player's own outcome and on how many others got outcome 1."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,16 @@ from ..._strategies.subspace import Span, span_of
 from ..._support.arrays import EPS, Array, starts_of
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_numbers, saved
+from ..blur import ordinary_range
 from ..interface import Contraction, exact_offset
 from ..kernels.counts import expected_payoffs, gains_in_turn
 from ..payoff_tables import outcomes_of_basis_states
 from ..survey import TINY
 from ..trains import mpo_from_arrays
+
+# A run ends with some ten contractions. Up to this many players those take under a second, and
+# beyond it a fifth of a timeout that allows a second for every so many.
+_ALWAYS_IN_TIME, _PLAYERS_PER_SECOND = 25_000, 5000
 
 
 @saved("anonymous", "effects payoff")
@@ -27,6 +33,8 @@ class Anonymous(Contraction):
     def __init__(self, dims: Sequence[int], effects: Array, payoff: Array) -> None:
         super().__init__(dims)
         self.effects, self.payoff = effects, payoff
+        if len(self.layout) > _ALWAYS_IN_TIME:
+            self._least_timeout = len(self.layout) / _PLAYERS_PER_SECOND
         self.offsets[:] = exact_offset(payoff)
         self._centred = payoff - self.offsets[0]
 
@@ -93,6 +101,10 @@ class Anonymous(Contraction):
             missed = table[..., None, :-1] * outcomes[0, :, None]
             table = missed + table[..., None, 1:] * outcomes[1, :, None]
         return np.moveaxis(table[..., 0], 0, player)
+
+    @cached_property
+    def _ordinary_stakes(self) -> Array | float:
+        return ordinary_range(self.payoff)
 
     @staticmethod
     def _check(layout: Layout, effects: Array, payoff: Array) -> None:

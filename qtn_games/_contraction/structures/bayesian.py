@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..._strategies.subspace import Subspace
 from ..._support.arrays import Array, chunks
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_indices, require_numbers, saved
+from ..blur import ordinary_range
 from ..interface import Contraction
 
 
@@ -137,6 +139,10 @@ class Bayesian(Contraction):
             tensor = tensor.reshape(*tensor.shape[:-2], height * width)
             tensor = np.concatenate([tensor[..., :1], tensor[..., width:]], -1)
         return tensor
+
+    @cached_property
+    def _ordinary_stakes(self) -> Array | float:
+        return np.array([*map(ordinary_range, self.values)])[self.which]
 
     @staticmethod
     def _check(

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from ..._strategies.layout import Layout, Players
 from ..._support.arrays import Array, starts_of
 from ..._support.saved import require, require_indices, require_numbers, saved
+from ..blur import ordinary_range
 from ..interface import Contraction, in_hermitian_basis
 from ..jacobian import dependency_matrix
 from ..kernels.terms import Terms
@@ -87,6 +88,11 @@ class Local(Contraction):
         trains = [summed(self.trains(i) or [Train([i], [0 * IDENTITY])]) for i in players]
         chains = Chains.from_trains(self.layout.dims.tolist(), trains, np.array(players))
         return chains.multilinear()
+
+    @cached_property
+    def _ordinary_stakes(self) -> Array | float:
+        listed = all(kind.separate_levels for kind in self.layout._sets)
+        return ordinary_range(self.values) if listed else np.inf
 
     @staticmethod
     def _check(

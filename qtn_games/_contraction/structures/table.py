@@ -13,6 +13,7 @@ from ..._strategies.sets.distributions import Distributions
 from ..._strategies.subspace import Span, Subspace, span_of
 from ..._support.arrays import Array, starts_of
 from ..._support.saved import require, require_numbers, saved
+from ..blur import ordinary_range
 from ..interface import Contraction, exact_offset
 from ..kernels.tensors import Tensors, require_tensors
 from ..payoff_tables import along_each_axis, outcomes_of_basis_states
@@ -146,6 +147,10 @@ class Table(Contraction):
     @cached_property
     def _measure(self) -> Array:
         return sp.block_diag(self._effects).toarray()
+
+    @cached_property
+    def _ordinary_stakes(self) -> Array | float:
+        return np.array([*map(ordinary_range, self.values), np.inf])[self.which]
 
     @staticmethod
     def _check(layout: Layout, values: Array, which: Array, offsets: Array, effects: Any) -> None:

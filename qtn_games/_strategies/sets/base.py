@@ -125,6 +125,10 @@ class StrategySet(ABC):
     def random(self, normals: Array, pure: bool) -> Array:
         """Turn standard normal numbers into strategies."""
 
+    def probe(self, normals: Array) -> Array:
+        """Turn the numbers for a pure strategy into one that is far out, but nowhere special."""
+        return self.random(normals, pure=True)
+
     def corners(self, x: Array, rng: np.random.Generator) -> Array:
         """Return random basis states in place of the pure strategies `x`, if there are any."""
         return x

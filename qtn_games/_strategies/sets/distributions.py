@@ -128,6 +128,10 @@ class Distributions(StrategySet):
         p = (p == p.max(-1, keepdims=True)) if pure else p
         return _led_by(1, p / p.sum(-1, keepdims=True))
 
+    def probe(self, normals: Array) -> Array:
+        """Return the probabilities of a random ket."""
+        return self.random(normals, pure=False)
+
     def fluctuations(self, x: Array, rng: np.random.Generator) -> Array:
         """Change each probability by a random share of itself."""
         p, g = x[..., 1:], rng.uniform(-1, 1, (x.shape[1], self.dim))

@@ -20,7 +20,7 @@ from .base import UNUSED, StrategySet
 from .states import SINGULAR, logarithms
 
 # The multipliers split tied levels by up to this share of the spread.
-_SPLIT = 1e-8
+_SPLIT = 1e-13
 # Errors of this size in a user's matrix are rounding.
 _TOLERANCE = 1e-8
 
@@ -102,6 +102,10 @@ class Pinned(StrategySet):
         """Return the best response to a random Hamiltonian if `pure`, and else its Gibbs state."""
         temperature = np.full(normals.shape[:2], 0.0 if pure else np.sqrt(self.width))
         return self.gibbs(normals, temperature, np.zeros(normals.shape[1]))
+
+    def probe(self, normals: Array) -> Array:
+        """Return a cool Gibbs state, since few extreme points may differ."""
+        return self.random(4 * normals, pure=False)
 
     def fluctuations(self, x: Array, rng: np.random.Generator) -> Array:
         """Return √ρ G √ρ for a random G, less the part of G that would break a pin."""
