@@ -42,6 +42,7 @@ class SweepDirectory:
     """`sweep.json` says which sweep this is, and `point-00000.npz`, … hold its results.
 
     `game-00000.json`, … hold the marks of the games that they were computed for.
+    A sweep that follows a branch gives its initial strategies as `branch`, or an empty list.
 
     Attributes
     ----------
@@ -58,6 +59,7 @@ class SweepDirectory:
         settings: Settings,
         seed: np.random.SeedSequence,
         seed_given: bool,
+        branch: Any = None,
     ) -> None:
         self._path = as_path(path)
         e_ops = settings.e_ops if isinstance(settings.e_ops, Mapping) else {0: settings.e_ops}
@@ -74,6 +76,8 @@ class SweepDirectory:
             "seed": [np.asarray(seed.entropy).tolist(), list(seed.spawn_key)],
             "e_ops": digest(_sites(list(e_ops.values()))),
         }
+        if branch is not None:
+            self._manifest |= {"follow": True, "initial": digest(branch)}
         self.points: dict[int, tuple[Result, Mark | None]] = {}
         try:
             if (self._path / "sweep.json").exists():
@@ -112,8 +116,9 @@ class SweepDirectory:
         if kind != _FORMAT or version not in (1, _VERSION):
             raise self.refusal("holds a sweep.json of another program or a newer release")
         keys = ["values"] * (version > 1 or is_plain(values)) + ["method", "options"]
+        keys += ["follow", "initial"]
         for key in keys + ["e_ops"] * (version > 1) + ["seed"] * seed_given:
-            if found.get(key) != self._manifest[key]:
+            if found.get(key) != self._manifest.get(key):
                 raise self.refusal(f"holds a different sweep: it differs in its {key}")
         self._manifest["seed"] = found["seed"]
         for index in range(len(values)):

@@ -1,9 +1,8 @@
 """`sweep`: one game for each value of a parameter."""
 
-import reprlib
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -17,36 +16,17 @@ from .._game.inputs import as_list
 from .._methods.base import Method
 from .._solve.loop import Settings
 from .._solve.result import Result, missing_result
-from .._solve.results import Results
 from .._solve.solve import root_seed, run_one, settings_of, warn_if_uncertified
+from .._support.arguments import flag
 from .._support.seeds import Seed, seed_sequence
 from .directory import SweepDirectory
 from .executors import require_executor, run_tasks
+from .following import Branch
 from .marks import Mark, holds_in, matches_version_1
+from .sweep_results import SweepResults, shown
 
 # A builder that gives one game this many times more, and not the saved one, has been edited.
 _REBUILDS = 6
-
-
-class SweepResults(Results):
-    """The results of a sweep, with the value of each in `values`."""
-
-    def __init__(self, results: Iterable[Result], values: Sequence[Any], note: str = "") -> None:
-        super().__init__(results, note)
-        self.values = list(values)
-
-    def _sliced(self, part: slice) -> Results:
-        return SweepResults(self._results[part], self.values[part], self.note)
-
-    def _leading_columns(self) -> dict[str, Any]:
-        columns = {"value": self.values}
-        if all(isinstance(value, Mapping) for value in self.values):
-            keys = dict.fromkeys(key for value in self.values for key in value)
-            columns |= {key: [value.get(key) for value in self.values] for key in keys}
-        return columns
-
-    def _label(self, index: int) -> str:
-        return _shown(self.values[index])
 
 
 def sweep(
@@ -54,6 +34,8 @@ def sweep(
     values: Iterable[Any],
     method: Method | None = None,
     *,
+    follow: bool = False,
+    initial: Any = None,
     executor: Any = None,
     directory: str | PathLike[str] | None = None,
     seed: Seed = None,
@@ -72,6 +54,11 @@ def sweep(
     values : iterable
         Numbers, or for several parameters tuples or dicts.
     method : MEFPIA, MMWU, BestResponse or LogitPath, optional
+    follow : bool
+        Start each point from the one before, and so stay on one branch of equilibria. Where the
+        branch ends, the point is marked in ``.jumps``. The points are solved in this process.
+    initial : sequence of Qobj or array_like, or Result, optional
+        With `follow`, where the first point starts. By default the branch is that of its answer.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to run. By default in this process.
     directory : path, optional
@@ -80,7 +67,7 @@ def sweep(
     seed : int, SeedSequence or Generator, optional
         Point k depends only on the seed and on k, however the work is spread.
     **solve_options
-        Any keyword of `solve` but `initial`, applied to each point.
+        Any other keyword of `solve`, applied to each point.
 
     Returns
     -------
@@ -90,7 +77,8 @@ def sweep(
     Raises
     ------
     GameError
-        If `directory` holds a sweep of other values, games, method, options or seed.
+        If `directory` holds a sweep of other values, games, method, options or seed, or if
+        `initial` is given without `follow` or does not fit the first game.
 
     Warns
     -----
@@ -108,12 +96,18 @@ def sweep(
         raise GameError("build_game must be a function that maps one value to a Game.")
     require_executor(executor)
     values, settings = as_list(values, "values"), settings_of(method, **solve_options)
+    if not flag(follow, "follow") and initial is not None:
+        raise GameError("initial is where a branch begins, so it needs follow=True.")
+    if initial is not None:
+        initial = getattr(initial, "strategies", initial)
+        initial = initial if isinstance(initial, Sequence) else as_list(initial, "strategies")
     root, folder, notes = root_seed(seed, method), None, []
     points: dict[int, _Point] = {}
     interrupted = False
     if directory is not None:
         given = seed is not None or method is None
-        folder = SweepDirectory(directory, values, settings, root, given)
+        start = list(initial or []) if follow else None
+        folder = SweepDirectory(directory, values, settings, root, given, start)
         root = folder.seed
         points, interrupted = _resume(folder, build_game, values, executor, settings.progress_bar)
     if unchecked := sum(point.verdict == "unrepeatable" for point in points.values()):
@@ -125,20 +119,24 @@ def sweep(
         warnings.warn(notes[0], stacklevel=2)
     if not interrupted:
         inner = replace(settings, progress_bar=False, runs=max(1, len(values)))
-        solve = partial(_solve, build_game, inner, folder is not None)
-        tasks = {
-            k: partial(solve, value, seed_sequence(root, k))
-            for k, value in enumerate(values)
-            if k not in points
-        }
         keep = partial(_keep, folder) if folder else None
-        done, interrupted = run_tasks(tasks, executor, settings.progress_bar, keep, _failure)
-        points |= done
+        if follow:
+            branch = Branch(build_game, values, inner, initial)
+            points, interrupted = _follow(branch, points, root, keep, settings.progress_bar)
+        else:
+            solve = partial(_solve, build_game, partial(_afresh, inner), folder is not None)
+            tasks = {
+                k: partial(solve, value, seed_sequence(root, k))
+                for k, value in enumerate(values)
+                if k not in points
+            }
+            done, interrupted = run_tasks(tasks, executor, settings.progress_bar, keep, _failure)
+            points |= done
     stand_in = _Point(missing_result("interrupted"))
     ordered = [points.get(k, stand_in).result for k in range(len(values))]
     failed = [k for k, result in enumerate(ordered) if result.status == "failed"]
     if failed:
-        causes = (f"value {_shown(values[k])}: {ordered[k].stats['error']}" for k in failed[:5])
+        causes = (f"value {shown(values[k])}: {ordered[k].stats['error']}" for k in failed[:5])
         message = f"{len(failed)} of {len(values)} points failed, and the others are kept. At "
         warnings.warn(message + "; at ".join(causes), ConvergenceWarning, stacklevel=2)
     warn_if_uncertified([r for r in ordered if len(r.payoffs)], settings, interrupted)
@@ -155,7 +153,7 @@ class _Point(NamedTuple):
 
 def _solve(
     build_game: Callable[[Any], Game],
-    settings: Settings,
+    run: Callable[[Game, np.random.SeedSequence], tuple[Result, bool]],
     marked: bool,
     value: Any,
     seed: np.random.SeedSequence,
@@ -163,10 +161,38 @@ def _solve(
     try:
         game = require_game(build_game(value))
         mark = Mark.of(game) if marked else None
-        result, interrupted = run_one(game, settings, None, seed)
+        result, interrupted = run(game, seed)
     except Exception as error:  # caught here, since not every exception survives pickling
         return _failure(error), False
     return _Point(result, mark), interrupted
+
+
+def _afresh(settings: Settings, game: Game, seed: np.random.SeedSequence) -> tuple[Result, bool]:
+    return run_one(game, settings, None, seed)
+
+
+def _follow(
+    branch: Branch,
+    saved: dict[int, _Point],
+    root: np.random.SeedSequence,
+    keep: Callable[[int, _Point], None] | None,
+    progress_bar: bool,
+) -> tuple[dict[int, _Point], bool]:
+    """Solve the points in order. A saved one stands if the point before it still does."""
+
+    def step(k: int) -> tuple[_Point, bool]:
+        if k in saved and (
+            saved[k].result.status == "failed" or branch.accepts(k, saved[k].result)
+        ):
+            return saved[k], False
+        run, seed = partial(branch.solve, k), seed_sequence(root, k)
+        outcome = _solve(branch.build_game, run, keep is not None, branch.values[k], seed)
+        if branch.misfit is not None:
+            raise branch.misfit
+        return outcome
+
+    tasks = {k: partial(step, k) for k in range(len(branch.values))}
+    return run_tasks(tasks, None, progress_bar, keep)
 
 
 def _keep(folder: SweepDirectory, index: int, point: _Point) -> None:
@@ -187,7 +213,7 @@ def _resume(
         if point.verdict == "edited":
             raise folder.refusal(
                 "holds a different sweep: build_game now gives another game for the value "
-                + _shown(values[index])
+                + shown(values[index])
             )
 
     tasks = {k: partial(_check, build_game, values[k], *old) for k, old in folder.points.items()}
@@ -220,7 +246,3 @@ def _check(
 def _failure(error: Exception) -> _Point:
     cause, details = f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error))
     return _Point(missing_result("failed", error=cause, traceback=details))
-
-
-def _shown(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float | np.number) else reprlib.repr(value)
