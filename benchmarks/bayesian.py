@@ -1,6 +1,5 @@
 """Bayesian games: nonlocal games against toqito's see-saw, and the growth with a player's types."""
 
-import inspect
 from functools import partial
 
 import numpy as np
@@ -8,14 +7,14 @@ import qutip
 
 import qtn_games as qg
 
-from .timing import best_time, row, seconds, speed_up
+from .timing import best_time, row, seconds
 
 BEST = {2: 1 / 2 + 2**0.5 / 4, 3: 1 / 3 + 2 * np.cos(np.pi / 18) / 27**0.5}
 SEEDS = range(10)
 
 
-def best_found(d, **options):
-    return qg.find_equilibria(qg.catalog.chsh(d), **options)[0].payoffs[0]
+def best_found(d, seed):
+    return qg.find_equilibria(qg.catalog.chsh(d), seed=seed)[0].payoffs[0]
 
 
 def against_toqito():
@@ -24,21 +23,21 @@ def against_toqito():
     except ImportError:
         yield row("CHSH", "skipped: toqito is not installed")
         return
-    restarts = inspect.signature(NonlocalGame.quantum_value_lower_bound).parameters["iters"].default
     for d, best in BEST.items():
         a, b, x, y = np.indices([d] * 4)
         peer = NonlocalGame(np.full((d, d), 1 / d**2), 1.0 * ((a + b - x * y) % d == 0))
         theirs, value = best_time(partial(peer.quantum_value_lower_bound, dim=d), 1)
         against = f"toqito's see-saw, which also optimises the state; it gave {value:.6f}"
-        work = "CHSH" + f" modulo {d}" * (d > 2) + f" to {best:.6f}, `find_equilibria`"
-        ours, found = best_time(partial(best_found, d), 2)
-        assert abs(found - best) < 1e-9
-        yield speed_up(work, against, ours, theirs, 10)
-        runs = [best_time(partial(best_found, d, starts=restarts, seed=s), 1) for s in SEEDS]
+        runs = [best_time(partial(best_found, d, seed), 1) for seed in SEEDS]
         times, values = np.transpose(runs)
-        reached = f"{np.sum(abs(values - best) < 1e-9)} of {len(SEEDS)} seeds reach it"
-        work = f"the same with toqito's {restarts} starts; {reached}"
-        yield speed_up(work, "the same", times.mean(), theirs)
+        reached = np.abs(values - best) < 1e-9
+        work = "`find_equilibria`, CHSH" + f" modulo {d}" * (d > 2)
+        work += f"; {reached.sum()} of {len(SEEDS)} seeds reach {best:.6f}"
+        ratio = theirs / times.mean()
+        met = ratio >= 10 and reached.all()
+        yield row(
+            work, against, seconds(times.mean()), seconds(theirs), f"{ratio:.0f}×", "10×", met
+        )
 
 
 def solve_with_types(kind, types):

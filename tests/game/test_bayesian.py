@@ -189,7 +189,7 @@ def test_constants_cost_no_digits():
     x, y, a, b = np.indices([2] * 4)
     win = 1.0 * (a ^ b == x & y)
     game = qg.bayesian_game(BELL, [win + 1e12, win + 1e6 * x])
-    best = qg.find_equilibria(qg.catalog.chsh(), starts=4)[0]
+    best = qg.find_equilibria(qg.catalog.chsh())[0]
     assert game.nash_gap(best.measurements) < 1e-14
     assert_allclose(game.payoffs(best) - [1e12, 5e5], best.payoffs, atol=2e-4)
 
@@ -225,7 +225,7 @@ def test_many_types_need_no_matrix_of_them_all(answers, monkeypatch):
 
 def test_chsh_with_noise():
     for v, want in (1, 0.5 + 2**0.5 / 4), (0.8, 0.5 + 0.8 * 2**0.5 / 4), (0.6, 0.75):
-        assert_allclose(qg.find_equilibria(qg.catalog.chsh(2, v), starts=8)[0].payoffs, want)
+        assert_allclose(qg.find_equilibria(qg.catalog.chsh(2, v))[0].payoffs, want)
 
 
 def test_sweep(tmp_path):
@@ -242,12 +242,12 @@ def test_the_logit_path_of_chsh_ends_at_random_answers():
 
 
 def test_chsh_modulo_3():
-    best = qg.find_equilibria(qg.catalog.chsh(3), starts=12)[0]
+    best = qg.find_equilibria(qg.catalog.chsh(3))[0]
     assert_allclose(best.payoffs, 1 / 3 + 2 * np.cos(np.pi / 18) / 27**0.5, atol=1e-10)
 
 
 def test_mermin():
-    best = qg.find_equilibria(qg.catalog.mermin(), starts=8)[0]
+    best = qg.find_equilibria(qg.catalog.mermin())[0]
     assert best.is_pure
     assert_allclose(best.payoffs, 1)
 
