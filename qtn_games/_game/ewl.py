@@ -16,7 +16,7 @@ from .._support.arguments import real_number
 from .game import Game, require_game
 from .inputs import TOLERANCE, as_list, as_payoffs
 from .noise import as_noise
-from .operations import pack_operation
+from .operations import pack_operation, shape_of
 from .povms import as_unitary
 from .shared import require_referee
 from .states import as_profile
@@ -164,6 +164,11 @@ def ewl_unitaries(strategy: Any) -> list[tuple[float, qutip.Qobj]]:
     GameError
         If it is a channel that is not unital, and so no mixture of unitaries.
     """
+    if shape_of(strategy) in ((3,), (3, 1), (3, 3)) and not hasattr(strategy, "_strategy_set"):
+        raise GameError(
+            "The strategy has dimension 3, and does not say over which axes. Give "
+            "result.operations[i], or result.strategies[i] itself and not a copy."
+        )
     packed = pack_operation(strategy, _SU2, "The strategy", "the reach of ewl_unitaries")
     if packed is None:
         packed = as_profile([strategy], Layout._of([_SU2]))[0]
