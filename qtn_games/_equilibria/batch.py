@@ -20,7 +20,7 @@ from .._support.arrays import Array, chunks
 # Residuals: rounding for certain, rounding if it stops falling, worth a verdict, worth more steps.
 _SOLVED, _TINY, _NEARLY, _PROMISING = 1e-14, 1e-11, 1e-7, 1e-3
 # Longer or bolder steps converge more often, but to fewer different equilibria.
-_STEPS, _LONGEST_STEP, _DAMPING = 30, 1.0, 0.02
+STEPS, _LONGEST_STEP, _DAMPING = 30, 1.0, 0.02
 
 
 class Alike(Contraction):
@@ -79,7 +79,7 @@ class Batch:
         """
         y, ends = self.space.restrict(x).copy(), x.copy()
         errors, rows = np.full(len(x), np.inf), np.arange(len(x))
-        for step in range(2 * _STEPS if len(x) else 0):
+        for step in range(2 * STEPS if len(x) else 0):
             x = self._packed(y)
             h, weights = self.game.hamiltonians(x), pull[rows, None] * self._weights
             z = sharpness[rows, None] * (y / self._metrics - weights * self.space.restrict(h))
@@ -88,7 +88,7 @@ class Batch:
             error = np.abs(residual).max(1, initial=0)
             done = error <= np.where(error > errors[rows] / 2, _TINY, _SOLVED)
             errors[rows] = error
-            go = ~done & (error < (np.inf if step < _STEPS else _PROMISING))
+            go = ~done & (error < (np.inf if step < STEPS else _PROMISING))
             if not go.any() or self._expired():
                 break
             rows = rows[go]

@@ -86,13 +86,14 @@ def _undominated(finite: Finite, tables: tuple[Array, Array]) -> list[Array]:
 
 def _labelled(finite: Finite, replier: int, table: Array, mixtures: Array) -> tuple[Array, Array]:
     """Return the vertices that differ beyond rounding, and which replies to each are worse."""
-    # A tiny weight counts if a penalty makes up for it.
-    reach = np.abs(table).max(1)
-    slack = finite.rounding(replier, (mixtures * reach).sum(1, keepdims=True))
-    mixtures = np.where((mixtures < _SPLIT) & (mixtures * reach <= slack), 0, mixtures)
-    mixtures /= mixtures.sum(1, keepdims=True)
     earned, errors = mixtures @ table, finite.rounding(replier, mixtures @ np.abs(table))
     worse = earned + errors / 2 < (earned - errors / 2).max(1, keepdims=True)
+    # A tiny weight is rounding, unless a penalty makes up for it in one of the best replies.
+    for n, action in np.argwhere((mixtures > 0) & (mixtures < _SPLIT)):
+        best = ~worse[n]
+        if mixtures[n, action] * np.abs(table[action, best]).max() <= errors[n, best].max() / 4:
+            mixtures[n, action] = 0
+    mixtures /= mixtures.sum(1, keepdims=True)
     alike: dict[bytes, list[int]] = {}
     for n, labels in enumerate(np.hstack([mixtures > 0, worse])):
         twins = alike.setdefault(labels.tobytes(), [])

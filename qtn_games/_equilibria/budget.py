@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._contraction.interface import Contraction
+from .._strategies.sets.base import StrategySet
+from .._strategies.sets.pinned import Pinned
 from .._strategies.subspace import Subspace
+from .batch import STEPS
 
 # Rough seconds on one core: for the whole default search, and for a start in a batch at most.
 _WHOLE_SEARCH, _SLOWEST_START, _SLOWEST_AIMED_START = 3.0, 0.04, 0.5
@@ -33,15 +36,23 @@ def budget_of(game: Contraction, pure: bool, symmetric: bool) -> Budget:
     else:
         unknowns = Subspace(layout, game.spans()).closed().size
     probes = 1 if game.pairwise and not symmetric else 1 + unknowns
-    # 30 Newton steps: overhead, the projection's derivative, the linear algebra, the contractions.
-    seconds = 30e-9 * (5000 + 30 * unknowns**2 + unknowns**3 / 5 + probes * _operations(game) / 2)
+    # Each Newton step has overhead, the projection's derivative, linear algebra and contractions.
+    seconds = (
+        STEPS * 1e-9 * (5000 + 30 * unknowns**2 + unknowns**3 / 5 + probes * _operations(game) / 2)
+    )
     slowest = _SLOWEST_AIMED_START if pure or symmetric else _SLOWEST_START
     # No single route keeps the players alike, so few unknowns are a batch however slow.
     if seconds > slowest and not (symmetric and unknowns <= 100):
         return Budget(1, _FEWEST, _FEWEST << ((layout.size <= _MEDIUM) + (layout.size <= _SMALL)))
+    seconds += STEPS * float(layout._each(_multipliers).sum())
     most = 2 ** round(math.log2(np.clip(_WHOLE_SEARCH / seconds, 2 * _FEWEST, _MOST)))
     least = max(most // 16, _FEWEST)
     return Budget(min(least, _LARGEST_BATCH), least, most)
+
+
+def _multipliers(kind: StrategySet) -> float:
+    """Estimate the seconds of a step that go into meeting the pins of a channel or a POVM."""
+    return 4e-6 * kind.dim**2 / kind.blocks if isinstance(kind, Pinned) else 0.0
 
 
 def _operations(game: Contraction) -> float:

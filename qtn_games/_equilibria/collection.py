@@ -60,7 +60,9 @@ class Collection:
 
     def has_rarities(self) -> bool:
         """Say whether an equilibrium was found only once, so that rarer ones are likely."""
-        return any(entry.alone and entry.hits == 1 for entry in self._entries)
+        return any(
+            entry.alone and entry.hits == 1 and 0 not in entry.starts for entry in self._entries
+        )
 
     def results(self) -> list[Result]:
         """Return what is to be listed, the highest total payoff first."""

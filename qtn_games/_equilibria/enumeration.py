@@ -44,7 +44,8 @@ def enumerated(game: Game, problem: Problem, pure: bool, symmetric: bool) -> Lis
             return listing
     table = scan(finite, problem.expired)
     if table is None:
-        return Listing([], note="There are too many pure profiles to scan.")
+        limit = " within the timeout" * problem.expired()
+        return Listing([], note=f"There are too many pure profiles to scan{limit}.")
     results = judged(game, problem, Enumeration(), finite.play(table.actions))
     if table.choice:
         count = f"{table.number:,}" if table.number < 10**9 else "over a billion"

@@ -13,6 +13,8 @@ from .._support.arrays import EPS, Array, chunks, starts_of
 
 #: A table of this many entries is built and scanned in about a second for each player.
 MOST_ENTRIES = 2**22
+#: A scan takes a contraction for each player at least, so its cost grows with their square.
+MOST_PLAYERS = 2000
 
 
 class Finite:
@@ -25,6 +27,8 @@ class Finite:
         self.owners = np.repeat(np.arange(len(self.dims)), self.dims)
         #: The number of pure profiles.
         self.count = 2.0 ** min(np.log2(self.dims).sum(), 1000)
+        #: Whether the players are interchangeable and have two actions, and not too many to count.
+        self.anonymous = game.symmetric and self.dims[0] == 2 and len(self.dims) <= MOST_PLAYERS
         #: Whether the structure holds the very numbers that were given.
         self.exact = isinstance(game, Table) and game.effects is None
 

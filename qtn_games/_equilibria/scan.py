@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._errors import GameError
 from .._support.arrays import Array, chunks
-from .finite import Finite
+from .finite import MOST_PLAYERS, Finite
 
 # Each listed equilibrium is certified and held in full, which limits their number and their size.
 _MOST_LISTED, _MOST_COORDINATES = 20_000, 2**21
@@ -22,7 +22,6 @@ _MOST_LISTED, _MOST_COORDINATES = 20_000, 2**21
 _MOST_PROBES = 2**16
 # Partial profiles on a graph: how many actions to hold at once, and to handle in all.
 _MOST_HELD, _MOST_HANDLED = 2**25, 2**29
-_MOST_PLAYERS = 2000
 
 
 class Scan(NamedTuple):
@@ -40,7 +39,7 @@ def scan(finite: Finite, expired: Callable[[], bool]) -> Scan | None:
     """Return the pure equilibria, or None if there are too many profiles to look at."""
     game = finite.game
     most = max(1, min(_MOST_LISTED, _MOST_COORDINATES // game.layout.size))
-    if game.symmetric and np.all(finite.dims == 2):
+    if finite.anonymous:
         return _by_counts(finite, most)
     try:
         by_tables = finite.has_tables and (finite.count < 2**12 or game.dependencies() is None)
@@ -75,7 +74,7 @@ def _by_tables(finite: Finite, expired: Callable[[], bool]) -> tuple[Array, Arra
 def _by_neighbours(finite: Finite, expired: Callable[[], bool]) -> tuple[Array, Array] | None:
     """Choose actions player by player, and drop a partial profile once someone in it would move."""
     n, graph = len(finite.dims), finite.game.dependencies()
-    if n > _MOST_PLAYERS or (graph is None and finite.count > _MOST_PROBES):
+    if n > MOST_PLAYERS or (graph is None and finite.count > _MOST_PROBES):
         return None
     graph = sp.csr_matrix(np.ones((n, n)) if graph is None else graph + sp.eye_array(n))
     actions = np.zeros((1, n), np.min_scalar_type(finite.dims.max()))
@@ -113,11 +112,9 @@ def _earnings_of(finite: Finite, player: int, actions: Array, others: Array) -> 
     return np.concatenate(earned)[which]
 
 
-def _by_counts(finite: Finite, most: int) -> Scan | None:
+def _by_counts(finite: Finite, most: int) -> Scan:
     """Among interchangeable players, all that matters is how many take the second action."""
     n = len(finite.dims)
-    if n > _MOST_PLAYERS:
-        return None
     # In row k the last k players take it. So the first faces k of them, for k up to n − 1.
     rows = (np.arange(n)[::-1] < np.arange(n + 1)[:, None]).astype(int)
     parts = chunks(n, finite.game.layout.size)

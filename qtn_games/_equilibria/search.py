@@ -9,7 +9,7 @@ import numpy as np
 from .._contraction.interface import Contraction
 from .._game.game import Game
 from .._methods.base import Method, Problem
-from .._methods.given import BatchSearch
+from .._methods.given import BatchSearch, Enumeration
 from .._methods.linear import one_blas_thread
 from .._methods.search import LocalSearch
 from .._methods.system import System
@@ -23,6 +23,7 @@ from .batch import Alike, Batch
 from .certify import judged
 from .finite import Finite
 from .isolation import standing
+from .roots import symmetric_mixtures
 
 #: Results, each with the starts that led to it; and whether Ctrl-C was pressed.
 Found = tuple[list[tuple[Result, set[int]]], bool]
@@ -52,9 +53,16 @@ class Search:
         return problem_of(game, self.settings, seed_sequence(self.seed, run), warm=False)
 
     def without_a_start(self, game: Game) -> Found:
-        """Run `solve`, and follow the logit path."""
+        """Run `solve`, follow the logit path, and find an anonymous game's symmetric mixtures."""
         x = game._layout.random(generator(self.seed, 0))
-        return self._attempts(game, 0, x, [self.settings.method, LocalSearch("LogitPath")])
+        methods = [self.settings.method, LocalSearch("LogitPath")]
+        found, interrupted = self._attempts(game, 0, x, methods)
+        problem, finite = self.problem(game, 0), Finite.of(game._contraction)
+        if finite and finite.anonymous and not (interrupted or self.pure):
+            for result in judged(game, problem, Enumeration(), symmetric_mixtures(finite)):
+                result.stats["start"] = 0
+                found += [(result, {0})] * result.converged
+        return found, interrupted or problem.stop.is_set()
 
     def one_by_one(self, runs: range, game: Game) -> Found:
         """Take a start along each route of the default method."""

@@ -17,12 +17,14 @@ from .._support.arrays import Array
 
 # A few seconds' work, in entries of tableaus. All bases of an 8 × 8 game take under a third.
 _MOST_ENTRIES = 3_000_000
+# A probability below this power of 1/2 would lose its digits as a float.
+_LEAST_EXPONENT = 1000
 
 _Tableau = list[list[int]]
 
 
 def vertices(payoffs: Array, expired: Callable[[], bool]) -> Array | None:
-    """Return the vertices as rows of probabilities, or None if there are too many.
+    """Return the vertices as rows of probabilities, or None if there are too many or too fine.
 
     ``payoffs[i, j]`` is what the opponent's reply j earns against action i.
     """
@@ -37,6 +39,8 @@ def vertices(payoffs: Array, expired: Callable[[], bool]) -> Array | None:
         tableau, divisor, basic, free = stack.pop()
         weights = {v: row[-1] for v, row in zip(basic, tableau, strict=True) if v < m}
         if total := sum(weights.values()):
+            if any(0 < weight << _LEAST_EXPONENT < total for weight in weights.values()):
+                return None
             found[tuple(weights.get(v, 0) / total for v in range(m))] = None
         for c in range(m):
             r = _leaving(tableau, basic, c)

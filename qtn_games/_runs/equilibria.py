@@ -156,8 +156,8 @@ def _search(search: Search, work: _Work, found: Collection, starts: int | None) 
     # Nothing aims at the saddles of a common game.
     if batched and not search.symmetric and not game.survey.common and is_symmetric(game):
         attempts.append(replace(search, symmetric=True).together)
-    # In a common game, a batch of sweeps does what `solve` would. That is then the last resort.
-    solving = not (batched and (aimed or game.survey.common))
+    # In a common game, many sweeps do what `solve` would. That is then the last resort.
+    solving = bool(starts) or not (batched and game.survey.common)
     taken, total = 0, starts or budget.least
     while True:
         runs = range(taken + 1, total + 1)

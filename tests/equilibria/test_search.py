@@ -136,3 +136,17 @@ def test_ctrl_c_keeps_what_was_found(monkeypatch):
     with pytest.warns(qg.ConvergenceWarning, match="interrupted"):
         found = qg.find_equilibria(catalog.random_game([3, 3], seed=1))
     assert len(found) and found.converged.all() and "Interrupted" in found.note
+
+
+def test_both_symmetric_mixtures_of_a_threshold_game():
+    from scipy.stats import binom
+
+    # Contributing costs 0.02, and a good worth 1 is provided if 100 of the 300 players contribute.
+    others = np.arange(300)
+    payoff = [1.0 * (others >= 100), (others >= 99) - 0.02]
+    game = qg.anonymous_game(300, [np.diag([1, 0]), np.diag([0, 1])], payoff)
+    shares = sorted(
+        r.probabilities[0][1] for r in qg.find_equilibria(game, symmetric=True, starts=2)
+    )
+    assert len(shares) == 3 and shares[0] == 0
+    assert_allclose(binom.pmf(99, 299, shares[1:]), 0.02)
