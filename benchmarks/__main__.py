@@ -9,7 +9,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from . import bayesian, channels, iterations, networks, reliability, scaling, solvers
+from . import bayesian, channels, equilibria, iterations, networks, reliability, scaling, solvers
 
 GROUPS = {
     "mpo": iterations.shared_mpo,
@@ -31,6 +31,7 @@ GROUPS = {
     "entangled": channels.many_players,
     "rings": solvers.rings,
     "random": reliability.random_games,
+    "lists": equilibria.shares,
 }
 
 
