@@ -5,6 +5,7 @@ the derivative multiplies entry (j, k) by the *slope* (f_j − f_k) / (λ_j − 
 would change the trace.
 """
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -17,6 +18,8 @@ from .kernels.weights import simplex_rows
 
 # A slope this far below the largest is lost in rounding anyway.
 _NEGLIGIBLE = 1e-17
+# Fewer levels than this are sorted in microseconds, which spares a small game the compilation.
+_WORTH_COMPILING = 32
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class Projection:
 
     def _weights_and_cuts(self, levels: Array) -> tuple[Array, Array]:
         rows = np.ascontiguousarray(levels).reshape(-1, levels.shape[-1])
+        if not self.smoothing and math.prod(levels.shape[-2:]) < _WORTH_COMPILING:
+            rows = rows - rows.max(1, keepdims=True)
+            cuts = ((np.sort(rows)[:, ::-1].cumsum(1) - 1) / np.arange(1, rows.shape[1] + 1)).max(1)
+            return np.maximum(rows - cuts[:, None], 0), cuts
         weights, cuts = np.empty_like(rows), np.empty(len(rows))
         simplex_rows(rows, self.smoothing, weights, cuts)
         return weights, cuts

@@ -11,6 +11,7 @@ from numba.core.caching import FunctionCache
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc"},
 }
@@ -44,3 +45,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` into each kernel that calls it."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def merged(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Paste `function` into its caller before either is compiled.
+
+    Each level of calls optimises all the code below it again, so this shortens the first run
+    where a long function has a single caller.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._support.arrays import EPS, Array
-from ..._support.compilation import inline, kernel
+from ..._support.compilation import kernel, merged
 
 # A QL step converges cubically; only NaN needs this many.
 _MOST_STEPS = 60
@@ -17,7 +17,7 @@ _MOST_STEPS = 60
 _NEGLIGIBLE = 1e-140
 
 
-@inline
+@merged
 def _reflect(a: Array, k: int, p: Array) -> complex:
     """Clear row k beyond its off-diagonal entry, which is returned. It then holds u."""
     n, rest = len(a), 0.0
@@ -52,7 +52,7 @@ def _reflect(a: Array, k: int, p: Array) -> complex:
     return -length * phase
 
 
-@inline
+@merged
 def _undo_reflections(a: Array, vectors: Array) -> None:
     for k in range(len(vectors) - 3, -1, -1):
         if a[k, k + 1] != 0:
@@ -64,7 +64,7 @@ def _undo_reflections(a: Array, vectors: Array) -> None:
                     vectors[row, j] -= total * a[k, j]
 
 
-@inline
+@merged
 def _ql(levels: Array, off: Array, rows: Array) -> None:
     """Diagonalise a real tridiagonal matrix of norm about 1, rotating `rows` along."""
     n = len(levels)

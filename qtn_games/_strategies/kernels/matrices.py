@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..._support.arrays import Array
-from ..._support.compilation import inline, kernel
+from ..._support.compilation import kernel, merged
 from .eigen import diagonalise
 from .weights import extremes
 
@@ -18,7 +18,7 @@ def workspace(d: int) -> Array:
     return np.empty(d * d + 2 * d, complex)
 
 
-@kernel
+@merged
 def eigensystem(h: Array, levels: Array, vectors: Array, room: Array) -> None:
     """Diagonalise the traceless part of one packed operator."""
     d = len(levels)
@@ -38,7 +38,7 @@ def eigensystem(h: Array, levels: Array, vectors: Array, room: Array) -> None:
     diagonalise(matrix, levels, vectors, room[d * d : d * d + 2 * d].reshape(2, d))
 
 
-@inline
+@merged
 def pack_mixture(weights: Array, vectors: Array, x: Array, room: Array) -> None:
     """Write the state Σ_n weights[n] |v_n⟩⟨v_n| to `x`."""
     d = len(weights)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..._support.arrays import EPS, Array
-from ..._support.compilation import inline, kernel
+from ..._support.compilation import kernel, merged
 from .eigen import diagonalise
 from .weights import boltzmann, extremes, simplex
 
@@ -78,7 +78,7 @@ def _evaluate(
     return top + objective
 
 
-@inline
+@merged
 def _linearise(pins: Array, room: tuple[Array, ...]) -> float:
     """Write the gradient and the Hessian of the objective, and return the gradient's length."""
     n, n_pins = pins.shape[1], len(pins)
@@ -114,7 +114,7 @@ def _linearise(pins: Array, room: tuple[Array, ...]) -> float:
     return math.sqrt(size)
 
 
-@inline
+@merged
 def _newton_step(n_pins: int, damping: float, room: tuple[Array, ...]) -> float:
     """Solve for the step by Cholesky's method, and return the square of the Newton decrement."""
     factor, gradient, step = room[2][1], room[3][2], room[3][3]
@@ -139,7 +139,7 @@ def _newton_step(n_pins: int, damping: float, room: tuple[Array, ...]) -> float:
     return decrement
 
 
-@kernel
+@merged
 def _minimise(
     y: Array, s: float, pins: Array, multipliers: Array, smoothing: float, accuracy: float,
     room: tuple[Array, ...],
@@ -170,7 +170,7 @@ def _minimise(
     return steps, decrement
 
 
-@inline
+@merged
 def _normalised(y: Array, room: tuple[Array, ...]) -> tuple[Array, float]:
     unit, size = room[0][3], 1e-305
     for j in range(len(y)):

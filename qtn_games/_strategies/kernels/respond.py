@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._support.arrays import Array
-from ..._support.compilation import inline, kernel
+from ..._support.compilation import inline, merged
 from .matrices import eigensystem, pack_mixture
 from .weights import TIE, boltzmann
 
@@ -27,7 +27,7 @@ def length(a: float, b: float, c: float) -> float:
     return math.hypot(math.hypot(a, b), c)
 
 
-@kernel
+@inline
 def respond(h: Array, code: int, noise: float, x: Array, room: Array | None) -> None:
     """Replace one player's packed strategy `x` by a best response to `h`.
 
@@ -54,7 +54,7 @@ def respond(h: Array, code: int, noise: float, x: Array, room: Array | None) -> 
         _respond_with_matrix(h, code, noise, x, room)
 
 
-@kernel
+@merged
 def _respond_with_matrix(h: Array, d: int, noise: float, x: Array, room: Array) -> None:
     vectors, numbers = room[: d * d].reshape(d, d), room[d * d : d * d + d].view(np.float64)
     levels, weights, rest = numbers[:d], numbers[d:], room[d * d + d :]

@@ -16,7 +16,7 @@ from ..._support.compilation import kernel
 from ..._support.limits import require_memory
 from ..._support.saved import require_size, saved
 from ..derivatives import Map, Projection
-from ..kernels.respond import DISTRIBUTION, respond
+from ..kernels.respond import DISTRIBUTION
 from ..kernels.weights import boltzmann_rows, extremes
 from .base import StrategySet
 from .qubits import states_of
@@ -67,7 +67,11 @@ class Distributions(StrategySet):
 
     def respond(self, h: Array, noise: float, x: Array) -> None:
         """Take the best action."""
-        respond(h, DISTRIBUTION, noise, x, None)
+        losses = h[1:] - h[1:].min()
+        best = losses <= noise
+        tied = np.count_nonzero(best)
+        if tied == 1 or x[1:] @ losses > noise:
+            x[1:] = best / tied
 
     def logarithm(self, x: Array, admixture: float) -> Array:
         """Return log p."""

@@ -10,7 +10,7 @@ from ..._support.arrays import Array
 from ..._support.compilation import kernel
 from ..._support.saved import require, saved
 from ..derivatives import Map, Projection
-from ..kernels.respond import QUBIT, length, respond
+from ..kernels.respond import QUBIT, length
 from .states import SINGULAR, States
 
 
@@ -45,7 +45,9 @@ class Qubit(States):
 
     def respond(self, h: Array, noise: float, x: Array) -> None:
         """Point against the field."""
-        respond(h, QUBIT, noise, x, None)
+        field = math.hypot(*h[1:].tolist())
+        if 2 * field > noise:
+            x[1:] = h[1:] / -field
 
     def derivative(self, y: Array, basis: Array | int, function: Map) -> Array:
         """Return one slope along the field, and another across it."""

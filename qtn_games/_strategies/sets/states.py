@@ -11,7 +11,6 @@ from ..._support.saved import require_size, saved
 from ..basis import coefficients, diagonal_basis, matrices, traceless_span
 from ..derivatives import Map, Projection, diagonal_blocks, matrix_blocks, matrix_factors
 from ..kernels.matrices import assess, eigensystems, pack_mixtures, workspace
-from ..kernels.respond import respond, response_room
 from ..kernels.weights import TIE, boltzmann_rows
 from .base import StrategySet, rows_of
 
@@ -57,12 +56,9 @@ class States(StrategySet):
 
     def respond(self, h: Array, noise: float, x: Array) -> None:
         """Take the ground state."""
-        if self.dim < _LAPACK_FROM:
-            return respond(h, self.code, noise, x, response_room(self.dim))
         best = self.gibbs(h[None, None], np.zeros((1, 1)), np.array([noise]))[0, 0]
-        if self.purities(best) > 0.9 or (x - best) @ h > noise:
+        if best @ best > 0.9 * self.dim or (x - best) @ h > max(noise, TIE * np.abs(h[1:]).sum()):
             x[:] = best
-        return None
 
     def logarithm(self, x: Array, admixture: float) -> Array:
         """Return log ρ."""
