@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from .._support.arrays import Array
 from .base import Iterate, Method, Problem
-from .graph import mend_graph
+from .graph import solve_graph
 from .natural_starts import best_natural_start
 from .stages import RESTARTS, Stages
 
@@ -29,7 +29,7 @@ def plan(stages: Stages, start: Iterate) -> Iterator[Iterate]:
         yield from stages.best_responses(start)
 
     if stages.is_large_graph():
-        yield from mend_graph(stages)
+        yield from solve_graph(stages, start)
     elif stages.system.affordable:
         yield from stages.beside_sweeps(stages.paths(stages.system, RESTARTS), start)
 

@@ -12,7 +12,7 @@ from scratch by the logit path.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import count, islice, takewhile
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,15 +23,16 @@ from .._support.arrays import Array
 from .base import Iterate
 from .logit_path import follow
 from .newton import Residual
-from .stages import Stages
+from .stages import RESTARTS, Stages
+from .stopping import Stall
 from .system import System
 
 # The first steps round off the projection's kink less and less, which acts like cooling.
 _SMOOTHING = np.geomspace(0.1, 4e-4, 150)
 # Steps between two rounds of patches: enough for what can settle to do so.
 _PLAIN_STEPS = 20
-# A longer step of one player would cross most of the strategy set on one linearisation.
-_LONGEST_STEP = 0.35
+# Each attempt's limit on one player's step. Long steps settle faster, and short ones more surely.
+_LONGEST_STEPS = 0.25, 0.12, 0.35
 # The damping d over the residual nearby.
 _DAMPING = 1.4
 # Residuals above which a player needs a patch, and below which there is nothing left to do.
@@ -40,24 +41,43 @@ _UNSETTLED, _SETTLED = 1e-2, 1e-12
 _PATCH, _PATCH_GROWTH, _LARGEST_PATCH = 12, 8, 80
 # A patch whose path is longer than this is better cut differently.
 _PATCH_STEPS = 400
+# Rounds of patches without progress after which to start again.
+_ROUNDS = 8
+# Turning points at which the global path first gives way, and the steps of its next turn.
+_TURNS, _PATH_STEPS = 3, 100
 
 
-def mend_graph(stages: Stages) -> Iterator[Iterate]:
-    """Yield provisional iterates for as long as it takes, and one more if it certifies."""
-    problem = stages.problem
-    flow = _Flow(stages.system.closed)
+def solve_graph(stages: Stages, start: Iterate) -> Iterator[Iterate]:
+    """Follow the global path while it is straight. Then mend and follow it by turns."""
+    stats = stages.problem.stats
+    path = stages.beside_sweeps(stages.paths(stages.system, RESTARTS), start)
+    yield from takewhile(
+        lambda point: stats["turning_points"] < _TURNS or not point.provisional, path
+    )
+    for attempt in count():
+        yield from _mend(stages, _LONGEST_STEPS[attempt % len(_LONGEST_STEPS)], attempt > 0)
+        stages.problem.note_stage("LogitPath")
+        yield from islice(path, _PATH_STEPS * (attempt + 1))
+
+
+def _mend(stages: Stages, longest_step: float, tilted: bool) -> Iterator[Iterate]:
+    """Let the graph settle, then patch it for as long as the unsettled players grow fewer."""
+    problem, system = stages.problem, stages.system.closed
     problem.note_stage("Implicit steps")
+    flow = _Flow(system, longest_step, tilted * system.random_prior())
     for smoothing in _SMOOTHING:
         yield flow.step(smoothing)
-    failures = np.zeros(len(flow.errors), int)
-    while True:
+    failures, stall = np.zeros(len(flow.errors), int), Stall(_ROUNDS)
+    for rounds in count():
         for _ in range(_PLAIN_STEPS):
-            point = flow.step(0.0)
-            yield point
+            yield (point := flow.step(0.0))
             if flow.errors.max() < _SETTLED:
                 break
-        if flow.errors.max() < _UNSETTLED and (end := stages.finish(point, patience=2)):
+        unsettled = int(np.sum(flow.errors > _UNSETTLED))
+        if not unsettled and (end := stages.finish(point, patience=2)):
             yield end
+        if stall.reached(rounds, unsettled + 1):
+            return
         problem.note_stage("Patches")
         yield from _patches(flow, failures)
 
@@ -65,12 +85,11 @@ def mend_graph(stages: Stages) -> Iterator[Iterate]:
 class _Flow:
     """The unknowns z of Newton's residual, with a time step for each player."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, longest_step: float, z: Array) -> None:
+        self.system, self._longest_step, self.z = system, longest_step, z
         graph = sp.csr_array(system.game.dependencies())
         self.graph = sp.csr_array(graph + graph.T + sp.eye_array(len(system.layout)))
         self._damping = np.zeros(len(system.layout))
-        self.z = np.zeros(system.size)
         self._evaluate(Projection(_SMOOTHING[0]))
 
     def step(self, smoothing: float) -> Iterate:
@@ -82,7 +101,7 @@ class _Flow:
         self._damping = np.maximum(_DAMPING * nearby + _SETTLED, self._damping / 2)
         linear = system.linearise(self.point.x, self.z, projection, damping=self._damping[owners])
         step = np.nan_to_num(linear.solve(self._residual)) if linear else self._residual
-        self.z = self.z - step / np.maximum(self._lengths(step) / _LONGEST_STEP, 1)[owners]
+        self.z = self.z - step / np.maximum(self._lengths(step) / self._longest_step, 1)[owners]
         self._evaluate(projection)
         return self.point
 
@@ -132,15 +151,15 @@ def _patches(flow: _Flow, failures: Array) -> Iterator[Iterate]:
 
 
 def _nearest(
-    graph: sp.csr_array, centre: int, count: int, taken: Array, rng: np.random.Generator
+    graph: sp.csr_array, centre: int, size: int, taken: Array, rng: np.random.Generator
 ) -> Array:
-    """Return about `count` players round `centre` that are not `taken`."""
+    """Return about `size` players round `centre` that are not `taken`."""
     found, shell = {centre}, [centre]
-    while shell and len(found) < count:
+    while shell and len(found) < size:
         beyond = np.concatenate(
             [graph.indices[graph.indptr[i] : graph.indptr[i + 1]] for i in shell]
         )
         shell = [i for i in np.unique(beyond[~taken[beyond]]).tolist() if i not in found]
-        shell = rng.permutation(shell)[: count - len(found)].astype(int).tolist()
+        shell = rng.permutation(shell)[: size - len(found)].astype(int).tolist()
         found.update(shell)
     return np.array(sorted(found))
