@@ -208,6 +208,11 @@ class Contraction(ABC):
                 vars(self).pop("survey", None)
 
     @cached_property
+    def _hidden_sizes(self) -> Array | float:
+        """The size of numbers that round each player's levels, but cancel out of the rewards."""
+        return 0.0
+
+    @cached_property
     def _ordinary_stakes(self) -> Array | float:
         """The range of each player's payoffs without penalties, if a table shows any."""
         return math.inf

@@ -40,7 +40,7 @@ def probed_jacobian(
     probe_of = np.arange(space.size)
     if is_sparse(space, dependencies):
         position = probe_of - space.starts[space.owners]
-        code = _colours(dependencies)[space.owners] * space.ranks.max() + position
+        code = colours(dependencies)[space.owners] * space.ranks.max() + position
         probe_of = np.unique(code, return_inverse=True)[1]
         expand = sp.csr_array((np.ones(space.size), (np.arange(space.size), space.owners)),
                               shape=(space.size, len(space.layout)))  # fmt: skip
@@ -71,7 +71,7 @@ def probed_jacobian(
     return lambda x: matrix
 
 
-def _colours(dependencies: sp.csr_array) -> Array:
+def colours(dependencies: sp.csr_array) -> Array:
     """Colour the players greedily, so that no Hamiltonian depends on two of one colour."""
     readers = dependencies.T.tocsr()
     bounds, indices = readers.indptr.tolist(), readers.indices.tolist()

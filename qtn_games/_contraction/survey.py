@@ -34,6 +34,8 @@ class Survey:
     ----------
     scale : ndarray
         The largest spread of H_i's eigenvalues seen. It never exceeds R_i's spectral range.
+    swing : ndarray
+        How far the payoff varied, by anyone's choice.
     units : ndarray
         The scale, or the spread without penalties if that is far smaller.
     noise : ndarray
@@ -65,6 +67,7 @@ class Survey:
         h, payoffs, spreads = _probe(hamiltonians, layout, hurried)
         self.complete = len(h) == _PROBES
         self.scale = spreads.max(0)
+        self.swing = self.scale + np.ptp(payoffs, axis=0)
         size = self.scale + np.abs(payoffs).max(0)
         if equal:
             self.scale[:], size[:] = self.scale.max(), size.max()

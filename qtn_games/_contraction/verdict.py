@@ -67,7 +67,7 @@ def judge(
         if probe:
             chance, chance_sizes = _stakes_of_chance(game, x, h, rng)
             sizes = np.fmax(np.fmax(sizes, chance_sizes), _cancelled_sizes(game, x, h, rng))
-    sizes = sizes.clip(None, 1e308)
+    sizes = sizes.clip(game._hidden_sizes, 1e308)
     ties = _TIE * sizes + 4 * EPS * np.abs(game.offsets)
     nearest, next_best = layout._measure(_alternatives, h, each=(ties,))
     # An alternative that costs far more than the whole payoff is a penalty, and no stake.
@@ -78,6 +78,7 @@ def judge(
         indifferent, np.maximum(ties, survey.noise * survey.indifferent), _ROUNDING * sizes
     )
     ceilings = np.maximum(tol * np.maximum(survey.scale, spreads), survey.floor)
+    ceilings = np.maximum(ceilings, _ROUNDING * game._hidden_sizes)
     tolerances = np.maximum(tol * stakes, np.minimum(floors, ceilings))
 
     blurred = nearest <= BLUR * sizes  # tied, as far as can be seen

@@ -18,7 +18,7 @@ from .inputs import TOLERANCE, as_list, as_payoffs
 from .noise import as_noise
 from .operations import pack_operation, shape_of
 from .povms import as_unitary
-from .shared import require_clear_choices, require_referee
+from .shared import require_referee
 from .states import as_profile
 from .strategy_sets import Unitaries, action_names_of, layout_of
 
@@ -90,7 +90,6 @@ def ewl_game(
     if not isinstance(generator, str) or generator.lower() not in PAULI:
         raise GameError(f"generator must be 'x', 'y' or 'z', not {generator!r}.")
     layout, channels = layout_of(strategies, game.dims), as_noise(noise, noise_after, game.dims)
-    require_clear_choices(layout, game)
     protocol = layout, game._contraction, angle, generator.lower()
     return Game(
         NoisyEWL(*protocol, *channels) if channels.channels else EWL(*protocol),

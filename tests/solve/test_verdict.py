@@ -46,6 +46,12 @@ def blockade(n, strength):
     return qg.local_game([2] * n, [[((i,), excited + ref.X / 4), *neighbours[i]] for i in range(n)])
 
 
+def by_shifts(tables):
+    """The players of a 3 × 3 table choose whether to shift |0⟩ to |1⟩."""
+    shifts = qg.Choices([np.eye(3), np.roll(np.eye(3), 1, 0)])
+    return qg.shared_state_game(qutip.basis([3, 3], [0, 0]), qg.classical_game(tables), shifts)
+
+
 def cluster_state(n):
     core = np.einsum("lp,rp->lrp", [[1, 1], [1, -1]], np.eye(2)) / math.sqrt(2)
     return qtn.MatrixProductState([core[0], *[core] * (n - 2), core.sum(1)])
@@ -237,7 +243,7 @@ def test_an_angle_in_degrees_is_pointed_out():
 
 
 @pytest.mark.parametrize("penalty", [1e15, 1e20])
-@pytest.mark.parametrize("kind", ["diagonal", "povm", "channels"])
+@pytest.mark.parametrize("kind", ["diagonal", "povm", "channels", "choices"])
 def test_a_penalty_that_drowns_a_table_is_named(kind, penalty):
     tables = with_forbidden([DILEMMA, DILEMMA.T], penalty)
     game = qg.Game(ref.diagonal_rewards(tables), [3, 3])
@@ -245,6 +251,8 @@ def test_a_penalty_that_drowns_a_table_is_named(kind, penalty):
         game = qg.local_povm_game([[qutip.fock_dm(3, k) for k in range(3)]] * 2, tables)
     elif kind == "channels":
         game = qg.shared_state_game(qutip.rand_ket([3, 3], seed=0), qg.classical_game(tables))
+    elif kind == "choices":
+        game = by_shifts(tables)
     with pytest.warns(qg.ConvergenceWarning, match="rounding"):
         assert not qg.solve(game).converged
 
@@ -255,3 +263,10 @@ def test_a_survey_cut_short_is_not_kept():
         assert qg.solve(game, timeout=0).iterations == 0
     fresh = qg.catalog.random_game([2, 3], seed=1)
     assert np.array_equal(qg.solve(game).history.payoffs, qg.solve(fresh).history.payoffs)
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e9, 1e12])
+def test_a_tolerance_owns_up_to_the_rounding_of_an_outcome_that_is_out_of_reach(penalty):
+    result = qg.solve(by_shifts(with_forbidden([DILEMMA, DILEMMA.T], penalty)))
+    assert_allclose(result.probabilities, [[0, 1]] * 2)
+    assert np.all(np.abs(result.payoffs - 1) <= result.tolerances) and result.is_strict

@@ -10,10 +10,13 @@ from ..._support.arrays import Array, starts_of
 from ..._support.saved import require, require_indices, require_numbers, saved
 from ..blur import ordinary_range
 from ..interface import Contraction, in_hermitian_basis
-from ..jacobian import dependency_matrix
+from ..jacobian import colours, dependency_matrix
 from ..kernels.terms import Terms
 from ..trains import IDENTITY, Train, split, summed
 from .chains import Chains
+
+# Enough for most regions of a potential game to come to rest between two looks at the regrets.
+_SWEEPS_IN_RELAX = 16
 
 
 @saved("local", "values positions owners arities sites sizes offsets")
@@ -26,7 +29,6 @@ class Local(Contraction):
     """
 
     _any_sets = True
-    sweeps_in_relax = 16
 
     def __init__(
         self,
@@ -44,6 +46,8 @@ class Local(Contraction):
         self.arities, self.sites, self.sizes, self.offsets = arities, sites, sizes, offsets
         self.pairwise = bool(arities.max(initial=0) <= 2)
         self._bounds = starts_of(arities)
+        self._compiled = all(kind.code is not None for kind in self.layout._sets)
+        self.sweeps_in_relax = _SWEEPS_IN_RELAX if self._compiled else 1
         self._terms = Terms(values, positions, owners, arities, sites, sizes, self.layout.starts)
 
     def hamiltonians(self, x: Array) -> Array:
@@ -56,12 +60,29 @@ class Local(Contraction):
 
     def relax(self, x: Array) -> None:
         """Sweep again and again, over only those players whose field has changed."""
+        if not self._compiled:
+            self._respond_by_colours(x)
+            return
         readers = self._readers.indptr, self._readers.indices
         self._terms.sweep(self.layout, self.survey.level_noise, x, readers, self.sweeps_in_relax)
 
     def dependencies(self) -> sp.csr_array:
         """Return the graph of the terms."""
         return self._readers.T.tocsr()
+
+    def _respond_by_colours(self, x: Array) -> None:
+        """Let all players of one colour respond at once, since none depends on another."""
+        for colour in range(self._colours.max() + 1):
+            h = self.hamiltonians(x)[0]
+            for kind, players, columns in self.layout._parts:
+                if (chosen := self._colours[players] == colour).any():
+                    own, noise = x[0, columns[chosen]], self.survey.level_noise[players[chosen]]
+                    kind.respond_all(h[columns[chosen]], noise, own)
+                    x[0, columns[chosen]] = own
+
+    @cached_property
+    def _colours(self) -> Array:
+        return colours(self.dependencies() + sp.eye_array(len(self.layout), format="csr"))
 
     @cached_property
     def _readers(self) -> sp.csr_array:

@@ -64,6 +64,10 @@ class SharedPairs(Contraction):
             return super().sweep(x)
         return self._nearby.sweep(x)
 
+    def relax(self, x: Array) -> None:
+        """Likewise, in any order."""
+        return super().relax(x) if len(self._others) else self._nearby.relax(x)
+
     def dependencies(self) -> sp.csr_array:
         """Return the graph of the terms. Distant players shift H_i only by a constant."""
         return self._nearby.dependencies()

@@ -61,6 +61,11 @@ class StrategySet(ABC):
     def respond(self, h: Array, noise: float, x: Array) -> None:
         """Replace one strategy by a best response, unless it is one of several already."""
 
+    def respond_all(self, h: Array, noise: Array, x: Array) -> None:
+        """Apply `respond` to each row."""
+        for row in range(len(h)):
+            self.respond(h[row], noise[row], x[row])
+
     @abstractmethod
     def logarithm(self, x: Array, admixture: float) -> Array:
         """Return −h whose Gibbs state at T = 1 is `x`, mixed with the centre if it is singular."""

@@ -53,10 +53,14 @@ class Pinned(StrategySet):
 
     def respond(self, h: Array, noise: float, x: Array) -> None:
         """Take the coldest Gibbs state."""
-        best = self.gibbs(h[None, None], np.zeros((1, 1)), np.array([noise]))[0, 0]
-        rounding = max(noise, 16 * EPS * np.abs(h[1:]).sum())
-        if (x - best)[1:] @ h[1:] > rounding or np.abs(x - best).max() < np.sqrt(UNUSED):
-            x[:] = best
+        self.respond_all(h[None], np.array([noise]), x[None])
+
+    def respond_all(self, h: Array, noise: Array, x: Array) -> None:
+        """Move to the coldest Gibbs state, unless that is far away and gains nothing."""
+        best = self.gibbs(h[None], np.zeros((1, len(h))), noise)[0]
+        rounding = np.maximum(noise, 16 * EPS * np.abs(h[:, 1:]).sum(1))
+        gains, distances = ((x - best) * h)[:, 1:].sum(1), np.abs(x - best).max(1)
+        np.copyto(x, best, where=((gains > rounding) | (distances**2 < UNUSED))[:, None])
 
     def logarithm(self, x: Array, admixture: float) -> Array:
         """Return the free part of log ρ; the multipliers supply the rest."""
