@@ -48,10 +48,10 @@ class Contraction(ABC):
     """
 
     symmetric = False
-    #: Whether `pair_blocks` is implemented.
-    has_pair_blocks = False
-    #: About how many sweeps one call of `relax` may cost.
-    sweeps_in_relax = 1
+    # Whether `_pair_blocks` is implemented.
+    _has_pair_blocks = False
+    # About how many sweeps one call of `_relax` may cost.
+    _sweeps_in_relax = 1
     # A timeout of fewer seconds could not be kept, since single contractions take too long.
     _least_timeout = 0.0
     # Whether a file may give this structure players who pick something else than states.
@@ -88,11 +88,11 @@ class Contraction(ABC):
             h, own = self.hamiltonian(x, player)[0], x[0, self.layout.block(player)]
             self.layout._set(player).respond(h, self.survey.level_noise[player], own)
 
-    def relax(self, x: Array) -> None:
+    def _relax(self, x: Array) -> None:
         """Let the players respond best in any order that is quick, each at least once."""
         self.sweep(x)
 
-    def underflows(self, x: Array) -> Array:
+    def _underflows(self, x: Array) -> Array:
         """Say which players' Hamiltonians at one profile, where they are 0, only seem to be.
 
         It is asked only if some Hamiltonian is 0, to tell underflow from true indifference.
@@ -111,7 +111,7 @@ class Contraction(ABC):
         """Return a function that gives the blocks ∂H_i/∂ρ_j at a profile, within `space`."""
         return probed_jacobian(self.hamiltonians, space, self.dependencies(), self.pairwise)
 
-    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+    def _pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
         """Return each ∂H_i/∂ρ_j at one profile, between the coordinates after the constants."""
         raise NotImplementedError
 
@@ -134,7 +134,7 @@ class Contraction(ABC):
         """
         return self
 
-    def tensor(self, player: int) -> Array:
+    def _reward_tensor(self, player: int) -> Array:
         """Return the player's reward, less its offset, with an axis of coordinates per player."""
         widths = self.layout._widths.tolist()
         others = [j for j in range(len(widths)) if j != player]
@@ -158,7 +158,9 @@ class Contraction(ABC):
     def trains(self, player: int) -> list[Train]:
         """Return tensor trains that sum to the player's reward, less its offset."""
         return [
-            in_hermitian_basis(split(self.tensor(player), range(len(self.layout))), self.layout)
+            in_hermitian_basis(
+                split(self._reward_tensor(player), range(len(self.layout))), self.layout
+            )
         ]
 
     def network(self, player: int) -> Any:

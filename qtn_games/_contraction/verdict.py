@@ -153,5 +153,5 @@ def _alternatives(kind: StrategySet, h: Array, ties: Array) -> Array:
 def _underflowed(game: Contraction, x: Array, sizes: Array) -> Array:
     vanished = (sizes < TINY) & (game.layout.dims > 1)
     for row in np.flatnonzero((sizes == 0).any(1)):
-        vanished[row] &= (sizes[row] > 0) | game.underflows(x[row : row + 1])
+        vanished[row] &= (sizes[row] > 0) | game._underflows(x[row : row + 1])
     return vanished

@@ -146,7 +146,7 @@ def _on_edges(ends: Array, edge: Contraction, n_players: int) -> Local:
             f"{tuple(edge.layout.dims.tolist())} or strategy sets differ. "
             "Point every edge from a player of the first kind to one of the second."
         )
-    tensors = [_trimmed(edge.tensor(role)) for role in range(2)]
+    tensors = [_trimmed(edge._reward_tensor(role)) for role in range(2)]
     order = np.argsort(ends.ravel(), kind="stable")
     owners, (edges, role) = ends.ravel()[order], np.divmod(order, 2)
     layout = Layout._of(sets, roles)

@@ -40,7 +40,7 @@ def accelerated_sweeps(problem: Problem, x: Array) -> Iterator[Iterate]:
     while True:
         ahead = project(layout, (x + run / (run + 3) * velocity) / dims) if run else x
         new = ahead.copy()
-        problem.game.relax(new)
+        problem.game._relax(new)
         velocity, push, x = new - x, new - ahead, new
         before, moved = moved, np.abs(push).max()
         creeping = moved < _CREEP and (run > 0 or moved > 0.8 * before)

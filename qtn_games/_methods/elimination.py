@@ -24,7 +24,7 @@ LEAST_DAMPING = 1e-8
 
 
 class Elimination:
-    """The matrices of `System.linearise`, for a structure that has `pair_blocks`."""
+    """The matrices of `System.linearise`, for a structure that has `_pair_blocks`."""
 
     def __init__(self, game: Contraction, space: Subspace, weights: Array) -> None:
         self._game, self._space, self._weights = game, space, weights
@@ -40,7 +40,7 @@ class Elimination:
         largest = space.ranks.max()
         leading = all(isinstance(span.basis, int) for span in space.spans)
         large = largest >= _PAYS_FROM and 4 * largest > space.size > largest
-        return bool(game.has_pair_blocks and leading and large)
+        return bool(game._has_pair_blocks and leading and large)
 
     def linearise(
         self,
@@ -120,7 +120,7 @@ class Elimination:
         ranks, big = self._space.ranks, self._player
         to_own, from_own = np.zeros((ranks[big], self.size)), np.zeros((self.size, ranks[big]))
         among, rows = np.zeros((self.size, self.size)), self._rows | {big: slice(None)}
-        for (i, j), block in self._game.pair_blocks(x).items():
+        for (i, j), block in self._game._pair_blocks(x).items():
             if ranks[i] and ranks[j]:
                 target = to_own if i == big else from_own if j == big else among
                 target[rows[i], rows[j]] = block[: ranks[i], : ranks[j]]

@@ -84,7 +84,7 @@ class Stages:
         self.problem.note_stage("BestResponse")
         game = self.problem.game
         links = game.layout._each(lambda kind: kind.dim if kind.separate_levels else 1).sum()
-        patience = 10 + min(links, _LONGEST_CASCADE) / game.sweeps_in_relax
+        patience = 10 + min(links, _LONGEST_CASCADE) / game._sweeps_in_relax
         if self.survey.common:
             patience = 2000 if self.newton_is_cheap(start) else math.inf
         sweeps = accelerated_sweeps(self.problem, start.x)

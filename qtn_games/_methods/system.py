@@ -102,7 +102,7 @@ class System:
         size = game.layout.size
         if size > DENSE_UP_TO and game.dependencies() is not None:
             return _SPARSE_COST_IN_STEPS
-        if game.has_pair_blocks:
+        if game._has_pair_blocks:
             size -= game.layout._widths.max()
         return _CALLS_IN_STEPS + size / _PROBES_PER_STEP + size**3 / _OPERATIONS_PER_STEP
 

@@ -45,7 +45,7 @@ def _tensor(referee: Contraction, player: int) -> Array:
     if isinstance(referee, Mixed):
         return _tensor(referee.parts[referee.which[player]], player)
     if not isinstance(referee, Network | Sparse):
-        return referee.tensor(player)
+        return referee._reward_tensor(player)
     matrix, dims = referee.operator(player), referee.layout.dims
     matrix = matrix.toarray() if sp.issparse(matrix) else matrix
     values, constants = centred_coefficients(matrix[None], dims.tolist())

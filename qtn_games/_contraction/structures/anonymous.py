@@ -61,7 +61,7 @@ class Anonymous(Contraction):
                 moves &= np.abs(end - ones) > 64 * EPS
             states[moves] = answer
 
-    def underflows(self, x: Array) -> Array:
+    def _underflows(self, x: Array) -> Array:
         """Look for a payoff that some count can reach, but that adds nothing even in size."""
         probabilities = (x.reshape(1, len(self.layout), -1) @ self.effects.T).clip(0)
         may_miss, may_hit = (probabilities[0] > 4 * EPS).T

@@ -31,7 +31,7 @@ class Bayesian(Contraction):
     one table's size for each such operator.
     """
 
-    has_pair_blocks = True
+    _has_pair_blocks = True
     _any_sets = True
 
     def __init__(
@@ -74,7 +74,7 @@ class Bayesian(Contraction):
             h[part, 0], h[part, 1:] = -field[:, 0], -field[:, self.state.shape[player] :]
         return h
 
-    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+    def _pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
         """Leave two players' axes open."""
         blocks = {}
         for i, j in itertools.permutations(range(len(self.layout)), 2):
@@ -85,14 +85,14 @@ class Bayesian(Contraction):
         return blocks
 
     def jacobian(self, space: Subspace) -> Callable[[Array], Array]:
-        """Assemble `pair_blocks`. For two players they are constant."""
+        """Assemble `_pair_blocks`. For two players they are constant."""
         free = [
             slice(own.start + 1, own.stop) for own in map(self.layout.block, range(self.prior.ndim))
         ]
 
         def jacobian(x: Array) -> Array:
             result = np.zeros((self.layout.size, self.layout.size))
-            for (i, j), block in self.pair_blocks(x).items():
+            for (i, j), block in self._pair_blocks(x).items():
                 result[free[i], free[j]] = block
             return space.restrict(space.restrict(result).T).T
 
@@ -101,7 +101,7 @@ class Bayesian(Contraction):
         matrix = jacobian(self.layout.maximally_mixed())
         return lambda x: matrix
 
-    def tensor(self, player: int) -> Array:
+    def _reward_tensor(self, player: int) -> Array:
         """Return the outer product of the table and the state."""
         table = self._tables[self.which[player]]
         what = f"Player {player}'s reward as one tensor"

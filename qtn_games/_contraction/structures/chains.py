@@ -117,7 +117,7 @@ class Chains(Contraction):
         respond_along_chain(self._lines, self._nodes, *arguments)
         return None
 
-    def underflows(self, x: Array) -> Array:
+    def _underflows(self, x: Array) -> Array:
         """Look at the Hamiltonians without their powers of two."""
         return np.logical_or.reduceat(self.complex_hamiltonians(x)[0].real != 0, self.layout.starts)
 

@@ -32,9 +32,9 @@ class Mixed(Contraction):
         """Ask the player's part."""
         return self.parts[self.which[player]].hamiltonian(x, player)
 
-    def underflows(self, x: Array) -> Array:
+    def _underflows(self, x: Array) -> Array:
         """Ask each player's part."""
-        answers = np.array([part.underflows(x) for part in self.parts])
+        answers = np.array([part._underflows(x) for part in self.parts])
         return answers[self.which, np.arange(len(self.which))]
 
     def describe(self) -> str:
@@ -73,7 +73,7 @@ class ZeroSum(Contraction):
     def __init__(self, dims: Sequence[int], shared: Contraction) -> None:
         super().__init__(dims)
         self.shared = shared
-        self.offsets, self.has_pair_blocks = shared.offsets * [1, -1], shared.has_pair_blocks
+        self.offsets, self._has_pair_blocks = shared.offsets * [1, -1], shared._has_pair_blocks
 
     def hamiltonians(self, x: Array) -> Array:
         """Flip the second player's sign."""
@@ -81,14 +81,14 @@ class ZeroSum(Contraction):
         h[:, self.layout.starts[1] :] *= -1
         return h
 
-    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+    def _pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
         """Flip the second player's sign."""
-        blocks = self.shared.pair_blocks(x)
+        blocks = self.shared._pair_blocks(x)
         return blocks | {(1, 0): -blocks[1, 0]}
 
-    def underflows(self, x: Array) -> Array:
+    def _underflows(self, x: Array) -> Array:
         """Ask the shared reward."""
-        return self.shared.underflows(x)
+        return self.shared._underflows(x)
 
     def multilinear(self) -> Contraction:
         """Convert the shared reward."""

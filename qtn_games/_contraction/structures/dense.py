@@ -28,7 +28,7 @@ class Dense(Contraction):
     `values` has one flat row per distinct reward. A player whose `which` is −1 has none here.
     """
 
-    has_pair_blocks = True
+    _has_pair_blocks = True
 
     def __init__(self, dims: Sequence[int], values: Array, which: Array, offsets: Array) -> None:
         super().__init__(dims)
@@ -64,14 +64,14 @@ class Dense(Contraction):
         """Leave two axes of each tensor open."""
         return lambda x: space.restrict(space.restrict(self._tensors.jacobian(x[0])).T).T
 
-    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+    def _pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
         """Leave two axes of each tensor open."""
         return {pair: block[1:, 1:] for pair, block in self._tensors.pair_blocks(x[0]).items()}
 
     def operator(self, player: int) -> Array:
         """Undo the change of basis."""
         self.require_dense(player)
-        matrix = joint_matrix(self.tensor(player), self.layout.dims.tolist())
+        matrix = joint_matrix(self._reward_tensor(player), self.layout.dims.tolist())
         matrix[np.diag_indices(len(matrix))] += self.offsets[player]
         return matrix
 
@@ -79,13 +79,13 @@ class Dense(Contraction):
         """Name the structure in a few words."""
         return f"dense, {len(self.values)} stored"
 
-    def tensor(self, player: int) -> Array:
+    def _reward_tensor(self, player: int) -> Array:
         """Return the stored tensor."""
         return self.values[self.which[player]].reshape(self._shape)
 
     def _reward_diagonal(self, player: int) -> Array:
         dims = self.layout.dims.tolist()
-        leading = self.tensor(player)[tuple(map(slice, dims))]
+        leading = self._reward_tensor(player)[tuple(map(slice, dims))]
         return along_each_axis(leading, list(map(diagonal_basis, dims))) + self.offsets[player]
 
     @staticmethod

@@ -47,7 +47,7 @@ class Local(Contraction):
         self.pairwise = bool(arities.max(initial=0) <= 2)
         self._bounds = starts_of(arities)
         self._compiled = all(kind.code is not None for kind in self.layout._sets)
-        self.sweeps_in_relax = _SWEEPS_IN_RELAX if self._compiled else 1
+        self._sweeps_in_relax = _SWEEPS_IN_RELAX if self._compiled else 1
         self._terms = Terms(values, positions, owners, arities, sites, sizes, self.layout.starts)
 
     def hamiltonians(self, x: Array) -> Array:
@@ -58,13 +58,13 @@ class Local(Contraction):
         """Contract each player's own terms just before that player responds."""
         self._terms.sweep(self.layout, self.survey.level_noise, x)
 
-    def relax(self, x: Array) -> None:
+    def _relax(self, x: Array) -> None:
         """Sweep again and again, over only those players whose field has changed."""
         if not self._compiled:
             self._respond_by_colours(x)
             return
         readers = self._readers.indptr, self._readers.indices
-        self._terms.sweep(self.layout, self.survey.level_noise, x, readers, self.sweeps_in_relax)
+        self._terms.sweep(self.layout, self.survey.level_noise, x, readers, self._sweeps_in_relax)
 
     def dependencies(self) -> sp.csr_array:
         """Return the graph of the terms."""

@@ -75,7 +75,7 @@ class Network(Contraction):
             states_of(d).respond(coefficients(array.T).real.copy(), tie, own)
             leaves[i] = matrices(own / d, d), 0
 
-    def underflows(self, x: Array) -> Array:
+    def _underflows(self, x: Array) -> Array:
         """Look at the Hamiltonians without their powers of two."""
         return np.logical_or.reduceat(self.complex_hamiltonians(x)[0].real != 0, self.layout.starts)
 

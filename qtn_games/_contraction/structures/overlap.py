@@ -89,7 +89,7 @@ class Overlap(Contraction):
             states_of(d).respond(-coefficients(field[0]).real, tie, own[0])
             states[i] = matrices(own / d, d)
 
-    def underflows(self, x: Array) -> Array:
+    def _underflows(self, x: Array) -> Array:
         """Look at the Hamiltonians without their powers of two."""
         return self._rescaled_hamiltonians(x)[0][0, self.layout.starts] != 0
 

@@ -64,9 +64,9 @@ class SharedPairs(Contraction):
             return super().sweep(x)
         return self._nearby.sweep(x)
 
-    def relax(self, x: Array) -> None:
+    def _relax(self, x: Array) -> None:
         """Likewise, in any order."""
-        return super().relax(x) if len(self._others) else self._nearby.relax(x)
+        return super()._relax(x) if len(self._others) else self._nearby._relax(x)
 
     def dependencies(self) -> sp.csr_array:
         """Return the graph of the terms. Distant players shift H_i only by a constant."""

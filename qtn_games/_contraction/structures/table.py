@@ -43,7 +43,7 @@ class Table(Contraction):
         self.values, self.which, self.offsets, self.effects = values, which, offsets, effects
         self._shape = list(map(len, effects)) if effects else self.layout.dims.tolist()
         self._measured = self.layout._plain
-        self.has_pair_blocks = not self._measured
+        self._has_pair_blocks = not self._measured
         starts = starts_of(self._shape)[:-1] if self._measured else self.layout.starts + 1
         self._tensors = Tensors(values, which, self._shape, starts)
 
@@ -99,7 +99,7 @@ class Table(Contraction):
             directions.T @ self._tensors.jacobian(self._measure @ x[0, self._read]) @ directions
         )
 
-    def pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
+    def _pair_blocks(self, x: Array) -> dict[tuple[int, int], Array]:
         """Leave two axes of each table open."""
         return self._tensors.pair_blocks(x[0])
 
@@ -107,10 +107,10 @@ class Table(Contraction):
         """Give the players states."""
         return Table(self.layout.dims, self.values, self.which, self.offsets, self.effects)
 
-    def tensor(self, player: int) -> Array:
+    def _reward_tensor(self, player: int) -> Array:
         """Return the table itself, where the players' coordinates are probabilities."""
         if self._measured:
-            return super().tensor(player)
+            return super()._reward_tensor(player)
         return np.pad(self.values[self.which[player]].reshape(self._shape), (1, 0))
 
     def table(self, player: int) -> Array:
