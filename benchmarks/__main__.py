@@ -9,7 +9,17 @@ import platform
 import sys
 from importlib.metadata import version
 
-from . import bayesian, channels, equilibria, iterations, networks, reliability, scaling, solvers
+from . import (
+    bayesian,
+    channels,
+    equilibria,
+    iterations,
+    large_games,
+    networks,
+    reliability,
+    scaling,
+    solvers,
+)
 
 GROUPS = {
     "mpo": iterations.shared_mpo,
@@ -22,6 +32,8 @@ GROUPS = {
     "starts": iterations.many_starts,
     "anonymous": iterations.anonymous,
     "ring": scaling.ring,
+    "million": scaling.million,
+    "long-table": scaling.long_table,
     "import": scaling.start_up,
     "sdp": solvers.against_sdp,
     "gambit": solvers.against_gambit,
@@ -30,6 +42,12 @@ GROUPS = {
     "channels": channels.random_games,
     "entangled": channels.many_players,
     "rings": solvers.rings,
+    "graphs": large_games.thin_graphs,
+    "wide-graphs": large_games.wide_graphs,
+    "grid": large_games.frustrated_grid,
+    "dimensions": large_games.dimensions,
+    "dimension-32": large_games.dimension_32,
+    "tables": large_games.tables,
     "random": reliability.random_games,
     "lists": equilibria.shares,
 }

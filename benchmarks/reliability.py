@@ -4,6 +4,8 @@ import time
 import warnings
 from collections import Counter
 
+import numpy as np
+
 import qtn_games as qg
 from tests import reference
 from tests.random_games import random_case
@@ -24,12 +26,14 @@ def random_games():
     for seed in range(GAMES):
         dims, _, rewards = random_case(seed)
         game = qg.Game(rewards, dims)
+        levels = np.linalg.eigvalsh(rewards)
+        ranges = np.ptp(levels, axis=1) + 1e-8 * np.abs(levels).max(1)  # or rounding
         for name, (method, budget) in methods.items():
             began = time.perf_counter()
             with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
                 result = qg.solve(game, method, max_iterations=budget, seed=method and seed)
             spent[name] += time.perf_counter() - began
-            near[name] += all(result.regrets <= 1e3 * result.tolerances)
+            near[name] += all(result.regrets <= 1e-6 * ranges)
             if result.converged:
                 reference.assert_equilibrium(rewards, result)
                 solved[name] += 1

@@ -1,6 +1,9 @@
 """Timing, and the rows of the table."""
 
 import time
+import warnings
+
+import numpy as np
 
 import qtn_games as qg
 
@@ -30,6 +33,19 @@ def iteration_time(game, iterations, repeats=5):
     return best_time(lambda: mefpia(game, start, iterations), repeats)[0] / iterations
 
 
+def timed_solve(game, **options):
+    began = time.perf_counter()
+    with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
+        result = qg.solve(game, **options)
+    return result, time.perf_counter() - began
+
+
+def solves(build, count):
+    """Return the time of the default on the game of each seed, and whether it certified."""
+    runs = (timed_solve(build(seed)) for seed in range(count))
+    return [(spent, result.converged) for result, spent in runs]
+
+
 def seconds(value):
     for unit, size in ("s", 1), ("ms", 1e-3):
         if value >= size:
@@ -53,3 +69,11 @@ def speed_up(work, against, ours, theirs, target=None):
     ratio = theirs / ours
     goal = (f"{target:,}×", ratio >= target) if target else ()
     return row(work, against, seconds(ours), seconds(theirs), f"{ratio:,.{ratio < 30:d}f}×", *goal)
+
+
+def certified_row(work, runs, least=None, within=None):
+    times, solved = [spent for spent, _ in runs], sum(done for _, done in runs)
+    spent = f"median {seconds(np.median(times))}, most {seconds(max(times))}"
+    target = f"{least}" + (f", within {within} s" if within else "")
+    goal = (target, solved >= least and max(times) < (within or np.inf)) if least else ()
+    return row(f"`solve`, {work}", "", spent, "", f"{solved} of {len(runs)} certified", *goal)
