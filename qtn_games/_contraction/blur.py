@@ -13,6 +13,8 @@ BLUR = 100 * EPS
 # Ratios of a gap between payoffs to the next smaller gap: from which it is a penalty, and from
 # which the smaller may be the rounding of an intended zero.
 _PENALTY, _NOISE = 1e11, 1e15
+# Numbers of this size are rounded by about a hundredth.
+_HIDES_UNITY = 3e13
 # So many payoffs of a table show its ordinary ones.
 _SAMPLE = 10_000
 
@@ -24,20 +26,25 @@ def swamped(payoffs: Array, scale: Array) -> Array:
     return steady & (scale > 0) & (scale < 8 * BLUR * constant)
 
 
+def drowned(sizes: Array, visible: Array) -> Array:
+    """Say where nothing `visible` rises above a rounding that would hide payoffs of order 1.
+
+    Such a game cannot be told from an honest tie that pays 0 in very small units. A wrong
+    certificate is worse than a needless warning, so this one rule assumes the usual units.
+    """
+    return (sizes > _HIDES_UNITY) & (visible <= BLUR * sizes)
+
+
 def crowded(kind: StrategySet, h: Array, size: Array, given: Array) -> Array:
     """Say whose best levels differ, but only by about the rounding that a far level causes.
 
     `size` bounds the levels of `h`, and `given` is the rounding of the input. Differences that are
-    smaller still cannot be told from an exact tie, unless they are coherences beside a diagonal,
-    which keep their digits.
+    smaller still cannot be told from an exact tie.
     """
-    apart = np.zeros(len(size), bool)
-    if kind.dim > 2:
-        losses = np.median(kind.losses(h)[..., 1], axis=0)
-        apart = (losses > 6 * EPS * size + 2 * given) & (losses < 2 * BLUR * size)
-    largest = np.abs(h).max(0)
-    strong = kind.span_widths(largest > BLUR * size[:, None])
-    return apart | ((strong == kind.dim) & (kind.span_widths(largest > 0) > kind.dim))
+    if kind.dim <= 2:
+        return np.zeros(len(size), bool)
+    losses = np.median(kind.losses(h)[..., 1], axis=0)
+    return (losses > 6 * EPS * size + 2 * given) & (losses < 2 * BLUR * size)
 
 
 def ordinary_range(payoffs: Array) -> float:

@@ -52,8 +52,6 @@ class Contraction(ABC):
     _has_pair_blocks = False
     # About how many sweeps one call of `_relax` may cost.
     _sweeps_in_relax = 1
-    # A timeout of fewer seconds could not be kept, since single contractions take too long.
-    _least_timeout = 0.0
     # Whether a file may give this structure players who pick something else than states.
     _any_sets = False
 

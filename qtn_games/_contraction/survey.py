@@ -71,7 +71,7 @@ class Survey:
         size = self.scale + np.abs(payoffs).max(0)
         if equal:
             self.scale[:], size[:] = self.scale.max(), size.max()
-        given = 4 * EPS * np.abs(offsets)
+        given = rounding_of_input(offsets, size)
         self.noise = 64 * EPS * size + given
         self.common, self.zero_sum = _relations(payoffs, self.noise)
         self.spans = _spans(layout, np.any(h != 0, axis=0))
@@ -87,6 +87,12 @@ class Survey:
             self.units = self._without_penalties(hamiltonians, layout, h, equal)
         self._unpenalised = (self.units + TINY) / (self.scale + TINY)
         self.blurred = swamped(payoffs, self.scale)
+        if self.blurred.any() and self.complete:  # a count may only seem constant among strangers
+            rng = np.random.default_rng(1)
+            x = np.concatenate([_all_alike(layout, rng) for _ in range(_PROBES)])
+            self.blurred = swamped(
+                np.concatenate([payoffs, assess(layout, x, hamiltonians(x))[0]]), self.scale
+            )
         if self.complete and layout._plain:
             self.blurred |= layout._measure(crowded, h[:3], each=(size, given)) & ~self.indifferent
 
@@ -98,7 +104,8 @@ class Survey:
         h = hamiltonians(x)
         noise = np.minimum(self.noise, 64 * EPS * magnitudes(layout, x, h, h).max(0) + given)
         self.noise = np.where(layout._each(lambda kind: kind.separate_levels), noise, self.noise)
-        self.scale = np.maximum(self.scale, assess(layout, x, h)[2].max(0))
+        spreads = assess(layout, x, h)[2].max(0)  # random mixtures of many actions average out
+        self.scale = np.where(spreads / 4 > self.scale, spreads, self.scale)
 
     def _without_penalties(
         self, hamiltonians: Callable[[Array], Array], layout: Layout, h: Array, equal: bool
@@ -122,6 +129,22 @@ class Survey:
         units = self.units if units is None else units
         real = units > np.maximum(self.noise, TINY)
         return real / np.where(real, units, 1)
+
+
+def rounding_of_input(offsets: Array, sizes: Array) -> Array:
+    """Return the error that a constant left in the rewards before it was set aside.
+
+    Numbers far below its last digit are not that error, so then there was none.
+    """
+    error = 4 * EPS * np.abs(offsets)
+    return error * (sizes > 1e-4 * error)
+
+
+def _all_alike(layout: Layout, rng: np.random.Generator) -> Array:
+    def copied(kind: StrategySet, own: Array) -> Array:
+        return kind.corners(own[:, :1], rng).repeat(own.shape[1], axis=1)
+
+    return layout._map(copied, layout.random(rng, pure=True))
 
 
 def _probe(

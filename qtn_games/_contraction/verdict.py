@@ -11,14 +11,17 @@ import numpy as np
 from .._strategies.maps import assess, fluctuations, leads, magnitudes
 from .._strategies.sets.base import StrategySet
 from .._support.arrays import EPS, Array
-from .blur import BLUR
+from .blur import BLUR, drowned
 from .interface import Contraction
-from .survey import TINY
+from .survey import TINY, rounding_of_input
 
 # Small enough for the response of a million factors to be linear, and far above rounding.
 _NUDGE = 2.0**-30
 # In units of the numbers that make up a level: its error, and the width of a tie.
 _ROUNDING, _TIE = 8 * EPS, 16 * EPS
+
+# Without constraints, the players' stakes are shares of their scales that differ up to so much.
+_USUAL_SPREAD = 100.0
 
 
 class Verdict(NamedTuple):
@@ -56,34 +59,50 @@ def judge(
 ) -> Verdict:
     """Return the verdict on the profiles `x`, at the cost of up to five more contractions.
 
-    Without `probe` those are spared, and the tolerances may be too small.
+    Without `probe` those are spared and the tolerances are rough, which is for profiles that are
+    known to fail.
     """
     layout, survey = game.layout, game.survey
     payoffs, regrets, spreads = assess(layout, x, h) if assessed is None else assessed
-    rng = np.random.default_rng(0)
-    chance = np.zeros_like(regrets)
+    rng, chance = np.random.default_rng(0), np.zeros_like(regrets)
     with np.errstate(over="ignore", invalid="ignore"):
         sizes = magnitudes(layout, x, h, h)
         if probe:
             chance, chance_sizes = _stakes_of_chance(game, x, h, rng)
             sizes = np.fmax(np.fmax(sizes, chance_sizes), _cancelled_sizes(game, x, h, rng))
     sizes = sizes.clip(game._hidden_sizes, 1e308)
-    ties = _TIE * sizes + 4 * EPS * np.abs(game.offsets)
-    nearest, next_best = layout._measure(_alternatives, h, each=(ties,))
-    # An alternative that costs far more than the whole payoff is a penalty, and no stake.
-    stakes = np.maximum(chance, np.minimum(next_best, np.abs(payoffs + game.offsets)))
+    ties = _TIE * sizes + rounding_of_input(game.offsets, sizes)
+    nearest, next_best = layout._measure(_alternatives, h, each=(ties,)) if probe else [spreads] * 2
+    earned = np.abs(payoffs + game.offsets)
 
     indifferent = (np.maximum(spreads, chance) <= ties) | survey.indifferent
     floors = np.where(
         indifferent, np.maximum(ties, survey.noise * survey.indifferent), _ROUNDING * sizes
     )
-    ceilings = np.maximum(tol * np.maximum(survey.scale, spreads), survey.floor)
-    ceilings = np.maximum(ceilings, _ROUNDING * game._hidden_sizes)
-    tolerances = np.maximum(tol * stakes, np.minimum(floors, ceilings))
+    ceilings = np.maximum(survey.floor, _ROUNDING * game._hidden_sizes)
+    floors = np.minimum(floors, np.maximum(ceilings, tol * np.maximum(survey.scale, spreads)))
 
-    blurred = nearest <= BLUR * sizes  # tied, as far as can be seen
+    # A mistake is at stake, unless it costs far more than the payoff or breaks a constraint.
+    mistakes = np.minimum(
+        next_best, _below_constraints(np.maximum(chance, next_best), survey.scale)
+    )
+    mistakes = np.minimum(mistakes, survey.units_at(spreads))
+    stakes = np.maximum(chance, np.minimum(mistakes, earned))
+    failing = np.any(regrets > np.maximum(tol * stakes, floors), axis=1)
+    close = np.all(regrets <= np.maximum(tol * np.maximum(stakes, mistakes), floors), axis=1)
+    for row in np.flatnonzero(probe & failing & close):
+        stakes[row] = np.maximum(
+            stakes[row], mistakes[row] * _earn_nothing(game, x[row], ties[row])
+        )
+    tolerances = np.maximum(tol * stakes, floors)
+
+    blurred = np.maximum(nearest, chance / 16) <= BLUR * sizes  # tied, as far as can be seen
     if blurred.any():
-        blurred &= survey.blurred | (game._ordinary_stakes < BLUR * sizes)
+        blurred &= (
+            survey.blurred
+            | (game._ordinary_stakes < BLUR * sizes)
+            | (drowned(sizes, np.maximum(earned, chance)) & (spreads > 0))
+        )
     vanished = _underflowed(game, x, np.maximum(np.abs(payoffs), spreads))
     passed = np.all(regrets <= np.maximum(tolerances, TINY + BLUR * sizes * blurred), axis=1)
     tolerances[blurred | vanished] = np.nan
@@ -125,6 +144,25 @@ def _stakes_of_chance(
             swing = 2 * np.abs(np.add.reduceat(own * field, layout.starts, axis=1))
             stakes = np.where(swing < np.inf, np.maximum(stakes, swing), stakes)
     return stakes, sizes
+
+
+def _below_constraints(stakes: Array, scale: Array) -> Array:
+    """Bound each player's stakes by the smallest share of a scale that anyone's stakes are.
+
+    Where one player's stakes are a billionth of that player's scale, the scales are those of hard
+    constraints, and a player who is merely blocked by one has no more at stake than the rest.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        shares = np.min(stakes / (scale + TINY), axis=1, where=stakes > 0, initial=1, keepdims=True)
+        return np.where(_USUAL_SPREAD * shares < 1, _USUAL_SPREAD * shares * scale, np.inf)
+
+
+def _earn_nothing(game: Contraction, x: Array, ties: Array) -> Array:
+    """Say whose payoff is exactly 0 once all have responded, so that it is no measure at all."""
+    y = x[None].copy()
+    game.sweep(y)
+    energies = np.add.reduceat(y * game.hamiltonians(y), game.layout.starts, axis=1)[0]
+    return np.abs(game.offsets - energies) <= ties
 
 
 def _cancelled_sizes(game: Contraction, x: Array, h: Array, rng: np.random.Generator) -> Array:

@@ -24,7 +24,8 @@ def plan(stages: Stages, start: Iterate) -> Iterator[Iterate]:
         start = yield from best_natural_start(problem, start)
 
     if survey.zero_sum:
-        yield from stages.extragradient(start if problem.warm else stages.centre())
+        steps = stages.extragradient(start if problem.warm else stages.centre())
+        yield from stages.beside_sweeps(steps, start, factorising=False)
     else:
         yield from stages.best_responses(start)
 
@@ -35,7 +36,7 @@ def plan(stages: Stages, start: Iterate) -> Iterator[Iterate]:
 
     for _ in range(RESTARTS):
         start = problem.at(game.layout.random(problem.rng, pure=True))
-        yield from stages.beside_sweeps(stages.extragradient(start), start)
+        yield from stages.beside_sweeps(stages.extragradient(start), start, factorising=False)
         yield from stages.best_responses(start)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._contraction.interface import Contraction
 from .._contraction.verdict import Verdict, judge
-from .._strategies.maps import assess, assess_and_gibbs
+from .._strategies.maps import assess
 from .._support.arrays import Array
 from .._support.compilation import kernel
 
@@ -27,12 +27,9 @@ class Judge:
             self._assessed = x, h, assess(self._game.layout, x, h)
         return self._assessed[2]
 
-    def gibbs(self, x: Array, h: Array, temperatures: Array) -> Array:
-        """Return the Gibbs states of `h`, and keep the regrets of `x` that come with them."""
-        noise = self._game.survey.level_noise
-        assessed, states = assess_and_gibbs(self._game.layout, x, h, temperatures, noise)
+    def remember(self, x: Array, h: Array, assessed: Array) -> None:
+        """Take the regrets that a method found on its way."""
         self._assessed = x, h, assessed
-        return states
 
     def screen(self, x: Array, h: Array) -> tuple[Array, Array]:
         """Return each run's Nash gap, and whether it is small enough to deserve a verdict.
@@ -59,10 +56,14 @@ class Judge:
 
         Unless some run is `near` to passing, its tolerances are not worth any probes.
         """
-        h, (known_x, known_h, known) = self._game.hamiltonians(x), self._judged
-        if known is not None and np.array_equal(x, known_x) and np.array_equal(h, known_h):
-            return h, known
-        return h, judge(self._game, x, h, self._tol, probe=near)
+        h = self._game.hamiltonians(x)
+        verdict, assessed = (
+            known
+            if known is not None and np.array_equal(x, at) and np.array_equal(h, field)
+            else None
+            for at, field, known in (self._judged, self._assessed)
+        )
+        return h, verdict or judge(self._game, x, h, self._tol, assessed, probe=near)
 
 
 class Appeals:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import GameError
+from .._strategies.maps import Stepper
 from .._support.arguments import non_negative, real_number
 from .._support.arrays import Array
 from .base import Iterate, Method, Problem
@@ -49,13 +50,16 @@ class MEFPIA(Method):
         t0 = survey.units if self.t0 is None else np.full(len(layout), float(self.t0))
         t0, hottest = np.tile(t0, (len(x), 1)), t0.max()
         watched = self.epsilon is not None or isinstance(self.cooling, Adaptive)
+        stepper = Stepper(layout, survey.level_noise)
         factor, moved, settled = 1.0, None, None
         for k in count():
             factor = self._factor(k, factor, moved)
             h = game.hamiltonians(x)
-            previous, x = x, problem._judge.gibbs(x, h, t0 * factor)
-            yield Iterate(previous, h, hottest * factor, settled=settled)
+            regrets, gibbs_states = stepper.step(x, h, t0 * factor)
+            problem._judge.remember(x, h, regrets)
+            yield Iterate(x, h, hottest * factor, settled=settled)
 
+            previous, x = x, gibbs_states
             if self.damping:
                 x += self.damping * (previous - x)
             if watched:

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from .._strategies.maps import gibbs, logarithm
+from .._strategies.maps import Stepper, logarithm
 from .._support.arguments import positive
 from .._support.arrays import Array
 from .base import Iterate, Method, Problem
@@ -46,15 +46,21 @@ class MMWU(Method):
         rate[layout.starts] = 0  # the trace of Y has no effect, and would only grow
         energy = -logarithm(layout, x, _ADMIXTURE)
         h = previous = game.hamiltonians(x)
-        mean = x
+        mean, stepper, unit = (
+            x,
+            Stepper(layout, np.zeros(len(layout))),
+            np.ones((len(x), len(layout))),
+        )
         yield Iterate(x, h)
         for k in count(1):
             energy += rate * (2 * h - previous if self.optimistic else h)
-            x = gibbs(layout, energy, 1.0)
+            x = stepper.gibbs(energy, unit)
             previous, h = h, game.hamiltonians(x)
             if self.average:
                 mean = mean + (x - mean) / (k + 1)
-            yield problem.at(mean) if self.average else Iterate(x, h)
+            point = problem.at(mean) if self.average else Iterate(x, h)
+            problem._judge.remember(point.x, point.h, stepper.assess(point.x, point.h))
+            yield point
 
     def __post_init__(self) -> None:
         if self.learning_rate is not None:

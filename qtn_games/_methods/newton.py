@@ -50,6 +50,7 @@ class Residual(NamedTuple):
         x = projected(system.layout, system.space.lift(z[None]), projection)
         h = system.game.hamiltonians(x)
         value = z - system.space.restrict(x)[0] / system.dims + system.field(h)
+        value = system.unshifted(value, z)
         idle = system.buried(z) & system.buried(z - value)  # their equations are met at no cost
         z, value = z - value * idle, value * ~idle
         return cls(z, x, h, value, float(np.linalg.norm(value)))

@@ -29,8 +29,10 @@ _NEAR_AFTER_SWEEPS, _NEAR_AFTER_GRADIENTS = 1e-4, 3e-3
 _LONGEST_CASCADE = 300
 # After this many extragradient steps a path is quicker.
 _GRADIENT_STEPS = 300
-# Most paths end within this many steps. After them, each step is joined by plain sweeps.
-_STEPS_ALONE, _SWEEPS_PER_STEP = 40, 4
+# Most stages end within this many steps. After them, each step is joined by plain sweeps.
+_STEPS_ALONE, _SWEEPS_PER_STEP = 64, 4
+# A factorising step counts as several once a try of Newton's method costs this many sweeps.
+_COSTLY_STEP = 32
 
 
 class Stages:
@@ -104,15 +106,17 @@ class Stages:
             prior = system.random_prior() if attempt else None
             yield from islice(follow(system, prior=prior), 1, None)
 
-    def beside_sweeps(self, points: Iterator[Iterate], start: Iterate) -> Iterator[Iterate]:
+    def beside_sweeps(
+        self, points: Iterator[Iterate], start: Iterate, factorising: bool = True
+    ) -> Iterator[Iterate]:
         """Pass on `points`, while plain sweeps go on unseen: they may be long, and still end."""
-        self._sweeps = self._sweeps or self._plain_sweeps(start)
+        cost = max(1, int(factorising * System.cost_in_steps(self.problem.game) / _COSTLY_STEP))
+        if self._sweeps is None:
+            self._sweeps = self._plain_sweeps(start)
+            yield from self._sweep_on(_SWEEPS_PER_STEP)
         for step, point in enumerate(points):
             yield point
-            for swept in islice(self._sweeps, _SWEEPS_PER_STEP * (step >= _STEPS_ALONE)):
-                if self.problem._settles(swept):
-                    self.problem.note_stage("BestResponse")
-                    yield self.finish(swept, patience=0) or swept
+            yield from self._sweep_on(_SWEEPS_PER_STEP * cost * (step * cost >= _STEPS_ALONE))
 
     def finish(self, point: Iterate, patience: int) -> Iterate | None:
         """Return the end of Newton steps from `point`, if they are affordable and certify."""
@@ -142,6 +146,12 @@ class Stages:
     @cached_property
     def _symmetric(self) -> System:
         return System(self.problem, self.survey.units, symmetric=True)
+
+    def _sweep_on(self, count: int) -> Iterator[Iterate]:
+        for swept in islice(self._sweeps or (), count):
+            if self.problem._settles(swept):
+                self.problem.note_stage("BestResponse")
+                yield self.finish(swept, patience=0) or swept
 
     def _plain_sweeps(self, start: Iterate) -> Iterator[Iterate]:
         cycle, method = Cycle(), BestResponse()

@@ -70,6 +70,10 @@ class System:
         self.noise = float((survey.noise * weights).max())
         #: The inverse temperature at which the strongest field begins to matter.
         self.first_beta = 1 / max(1.0, float((survey.scale * weights).max()))
+        self._separate = self.layout._each(lambda kind: kind.separate_levels)[self.space.owners]
+        self._shifty = bool(
+            np.any(self._separate * (survey.swing * weights)[self.space.owners] > _BURIED)
+        )
         suits = Elimination.suits(self.game, self.space)
         self._elimination = Elimination(self.game, self.space, self._weights) if suits else None
 
@@ -127,7 +131,8 @@ class System:
 
     def field(self, h: Array) -> Array:
         """Return the scaled components of the packed Hamiltonians `h`."""
-        return self._weights * self.space.restrict(h)[0]
+        levels = self.space.restrict(h)[0]
+        return self._weights * self.unshifted(levels, -levels)
 
     def point(self, x: Array, h: Array, temperature: float) -> Iterate:
         """Return the whole game's iterate for this system's profile and Hamiltonians."""
@@ -136,13 +141,23 @@ class System:
             x, h = np.tile(x, n), np.tile(h, n)
         return Iterate(x, h, temperature)
 
+    def unshifted(self, rows: Any, y: Array) -> Any:
+        """Take from each separate level's row that of the player's level with the highest `y`.
+
+        A shift of all of a player's levels moves no strategy, but one that the others' choices make
+        huge would drown the rest.
+        """
+        if not self._shifty:
+            return rows
+        best = np.lexsort((y, self.space.owners))[self.space.starts[1:] - 1][self.space.owners]
+        return rows - sp.diags_array(1.0 * self._separate) @ rows[best]
+
     def buried(self, y: Array, gain: float = 1.0) -> Array:
         """Say which unknowns are levels of their own, so far from the best that they are idle."""
         if self.first_beta > 1 / _BURIED:
             return np.zeros(self.size, bool)
-        separate = self.layout._each(lambda kind: kind.separate_levels)[self.space.owners]
         best = np.maximum.reduceat(y, self.space.starts[:-1].clip(None, self.size - 1))
-        return separate & (y < best[self.space.owners] - _BURIED * (1 + gain))
+        return self._separate & (y < best[self.space.owners] - _BURIED * (1 + gain))
 
     def random_prior(self) -> Array:
         """Draw a tilt of the logit path."""
@@ -165,13 +180,18 @@ class System:
         own = -1 / self.dims if isinstance(function, Projection) else 0.0
         # A penalty's row would drown the others in the factorisation, and moves no strategy.
         gains = gain * ~self.buried(y, gain)
-        matrix = shifted(self._product(x, derivative, gains, own), 1.0 + damping)
+        matrix = shifted(
+            self._product(self.unshifted(self.jacobian(x), y), derivative, gains, own),
+            1.0 + damping,
+        )
         self.problem._require_time(self._operations / speed)
         factors = factorise(matrix) or Factors(lambda rhs: np.nan * rhs, lambda: 0.0)
         return Linearisation(*factors, derivative.__matmul__, matrix)
 
-    def _product(self, x: Array, derivative: Any, gain: Array | float, own: Array | float) -> Any:
-        jacobian, weights = self.jacobian(x), gain * self._weights
+    def _product(
+        self, jacobian: Any, derivative: Any, gain: Array | float, own: Array | float
+    ) -> Any:
+        weights = gain * self._weights
         if sp.issparse(jacobian):
             scaled = jacobian.data * weights.repeat(np.diff(jacobian.indptr))
             jacobian = sp.csr_array((scaled, jacobian.indices, jacobian.indptr), jacobian.shape)

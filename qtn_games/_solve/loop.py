@@ -10,7 +10,7 @@ import numpy as np
 import qutip
 
 from .._contraction.survey import TINY
-from .._contraction.verdict import are_strict
+from .._contraction.verdict import Verdict, are_strict
 from .._errors import GameError
 from .._game.game import Game
 from .._game.states import Strategies
@@ -97,7 +97,8 @@ class Loop:
                 with watching(lambda: self._last is not None and problem.expired()):
                     self._iterate(interruption)
             except OutOfTimeError:
-                pass
+                if self._last is None:
+                    self._note(0, problem.at(self._start))
             except KeyboardInterrupt:
                 if self._last is None:
                     raise
@@ -109,14 +110,12 @@ class Loop:
         return [self._results[run] for run in range(len(self._active))]
 
     def _iterate(self, interruption: Interruption) -> None:
-        settings, judge = self._settings, self._problem._judge
+        settings = self._settings
         total = settings.max_iterations if settings.method.batched else None
         with progress(settings.progress_bar, total, type(settings.method).__name__) as bar:
             for k, point in enumerate(iterates_of(settings.method, self._problem, self._start)):
-                payoffs, regrets, _ = judge.assess(point.x, point.h)
-                now = _Judged(k, point, payoffs, regrets, *judge.screen(point.x, point.h))
-                self._record(now)
-                self._last, interruption.held = now, False
+                now = self._note(k, point)
+                interruption.held = False
                 if k:
                     bar.update(now.gaps)
                     self._end_finished_runs(now)
@@ -141,11 +140,17 @@ class Loop:
         observed = [observable(now.iteration, x) for observable in self._observables]
         return [now.payoffs, now.gaps, temperatures[:, 0], kept, *observed]
 
-    def _record(self, now: _Judged) -> None:
-        if self._recorder.wants(now.iteration):
+    def _note(self, iteration: int, point: Iterate) -> _Judged:
+        """Find an iterate's regrets, and keep what the history and the result may need."""
+        judge = self._problem._judge
+        assessed = judge.assess(point.x, point.h)
+        now = _Judged(iteration, point, assessed[0], assessed[1], *judge.screen(point.x, point.h))
+        if self._recorder.wants(iteration):
             self._recorder.append(self._entry(now))
         if self._best is not None:
-            self._best.offer(now.iteration, now.point, now.gaps[0])
+            self._best.offer(iteration, point, now.gaps[0])
+        self._last = now
+        return now
 
     def _end_finished_runs(self, now: _Judged) -> None:
         if self._settings.callback is not None:
@@ -187,12 +192,7 @@ class Loop:
         if not runs.any():
             return
         entry, game = self._entry(now), self._problem.game
-        iteration, x = now.iteration, now.point.x[runs]
-        h, verdict = self._problem._judge.afresh(x, bool(now.near[runs].any()))
-        if self._best is not None and not (verdict.certified[0] or verdict.causes[0] == "rounding"):
-            iteration, best = self._best.get()
-            x, near = best.x, self._problem._may_pass(best)
-            h, verdict = self._problem._judge.afresh(x, near)
+        iteration, x, h, verdict = self._answer(now, runs)
         certified, strict = verdict.certified, verdict.certified
         if certified.any():
             strict[certified] = are_strict(
@@ -218,6 +218,16 @@ class Loop:
                 _profile=x[n].copy(),
             )
             self._active[run] = False
+
+    def _answer(self, now: _Judged, runs: Array) -> tuple[int, Array, Array, Verdict]:
+        """Return the iteration to report, with its profiles, Hamiltonians and verdict."""
+        judge, x, near = self._problem._judge, now.point.x[runs], bool(now.near[runs].any())
+        if self._best is None or near:
+            h, verdict = judge.afresh(x, near)
+            if self._best is None or verdict.certified[0] or verdict.causes[0] == "rounding":
+                return now.iteration, x, h, verdict
+        iteration, best = self._best.get()
+        return iteration, best.x, *judge.afresh(best.x, self._problem._may_pass(best))
 
     def _history(self, run: int, iteration: int, entry: Entry) -> History:
         columns = self._recorder.extract(run, iteration, entry)

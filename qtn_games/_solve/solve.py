@@ -131,11 +131,6 @@ def root_seed(seed: Seed, method: Method | None) -> Any:
 
 def problem_of(game: Game, settings: Settings, seed: Any, warm: bool) -> Problem:
     """Return what a method is given. The clock starts now."""
-    if 0 < settings.timeout < (least := game._contraction._least_timeout):
-        raise GameError(
-            f"Single steps of this game take too long to keep timeout={settings.timeout:g}. Give a "
-            f"timeout of at least {least:.3g} s, or use fewer players."
-        )
     deadline = time.perf_counter() + settings.timeout
     stats = {"seed": np.asarray(seed.entropy).tolist()}
     return Problem(game._contraction, settings.tol, generator(seed, 0), deadline, warm, stats=stats)

@@ -4,7 +4,10 @@ import numpy as np
 
 from .._support.arrays import Array
 from .derivatives import Projection
+from .kernels.respond import QUBIT, response_room
+from .kernels.step import step
 from .layout import Layout
+from .sets.states import LAPACK_FROM
 
 
 def gibbs(
@@ -68,13 +71,40 @@ def assess(layout: Layout, x: Array, h: Array) -> Array:
     return layout._measure(lambda kind, *own: kind.assess(*own), x, h)
 
 
-def assess_and_gibbs(
-    layout: Layout, x: Array, h: Array, temperature: Array, noise: Array
-) -> tuple[Array, Array]:
-    """Return `assess` and `gibbs`, diagonalising once."""
-    shares = layout._split(x, h, each=(temperature, noise))
-    assessed, states = zip(*[kind.assess_and_gibbs(*own) for kind, *own in shares], strict=True)
-    return layout._join_numbers(assessed), layout._join(states)
+class Stepper:
+    """`assess` and `gibbs` for one layout, many times over, in one compiled call where possible."""
+
+    def __init__(self, layout: Layout, noise: Array) -> None:
+        self._layout, self._noise, self._compiled = layout, noise, None
+        codes = layout._responders()
+        if codes is not None and codes[0].max() < LAPACK_FROM:
+            room = response_room(max(codes[0].max(), 1)) if np.any(codes[0] != QUBIT) else None
+            self._compiled = codes[0], np.append(layout.starts, layout.size), room
+
+    def step(self, x: Array, h: Array, temperature: Array) -> tuple[Array, Array]:
+        """Return both."""
+        if self._compiled is None:
+            return assess(self._layout, x, h), gibbs(self._layout, h, temperature, self._noise)
+        return self._run(x, h, temperature, np.empty_like(h))
+
+    def assess(self, x: Array, h: Array) -> Array:
+        """Return `assess` alone."""
+        if self._compiled is None:
+            return assess(self._layout, x, h)
+        return self._run(x, h, h, h[:0])[0]
+
+    def gibbs(self, h: Array, temperature: Array) -> Array:
+        """Return `gibbs` alone."""
+        if self._compiled is None:
+            return gibbs(self._layout, h, temperature, self._noise)
+        return self._run(h, h, temperature, np.empty_like(h))[1]
+
+    def _run(self, x: Array, h: Array, temperature: Array, new: Array) -> tuple[Array, Array]:
+        assert self._compiled is not None
+        codes, bounds, room = self._compiled
+        out = np.empty((3, len(h), len(codes)))
+        step(codes, bounds, x, h, temperature, self._noise, out, new, room)
+        return out, new
 
 
 def purities(layout: Layout, x: Array) -> Array:

@@ -49,11 +49,6 @@ def test_a_large_game_matches_the_binomial():
     assert_allclose(payoff, binom.cdf(n // 2 - 2, n - 1, 0.5), rtol=1e-11)
 
 
-def test_a_timeout_that_cannot_be_kept_is_refused():
-    with pytest.raises(qg.GameError, match="timeout of at least 20 s"):
-        qg.solve(qg.catalog.volunteer(100_000), timeout=1)
-
-
 @pytest.mark.parametrize("n", [250_001, 10**6, 10**12])
 def test_a_larger_one_is_refused(n):
     with pytest.raises(qg.GameError, match="limit is 250,000"):

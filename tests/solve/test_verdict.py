@@ -39,11 +39,13 @@ def with_far_level(rewards, dims, penalty, bases):
     return [turn @ (lift @ r @ lift.T - penalty * own) @ turn.conj().T for r, own in pairs], wider
 
 
-def blockade(n, strength):
+def blockade(n, strength, shift=0):
     excited = np.diag([0.0, 1])
     bond = -strength * np.kron(excited, excited)
     neighbours = [[((i, (i + side) % n), bond) for side in (1, -1)] for i in range(n)]
-    return qg.local_game([2] * n, [[((i,), excited + ref.X / 4), *neighbours[i]] for i in range(n)])
+    return qg.local_game(
+        [2] * n, [[((i,), excited + ref.X / 4 + shift * ref.I2), *neighbours[i]] for i in range(n)]
+    )
 
 
 def by_shifts(tables):
@@ -117,9 +119,12 @@ def test_hard_constraints_between_neighbours(strength, method):
 
 
 @pytest.mark.parametrize(("n", "quorum"), [(50, 45), (50, 25), (200, 190), (12, 12)])
-def test_a_quorum_is_met_by_all_or_none(n, quorum):
+@pytest.mark.parametrize("shift", [0, 1])
+def test_a_quorum_is_met_by_all_or_none(n, quorum, shift):
     others = np.arange(n)
-    game = qg.anonymous_game(n, ref.COMPUTATIONAL, [others >= quorum, others + 1 >= quorum])
+    game = qg.anonymous_game(
+        n, ref.COMPUTATIONAL, np.add([others >= quorum, others + 1 >= quorum], shift)
+    )
     assert (
         np.isclose(np.array(qg.solve(game).probabilities)[:, 1], [[0], [1]], atol=1e-9).all(1).any()
     )
@@ -153,7 +158,9 @@ def test_a_constant_that_drowns_an_mpo_is_named(constant, method):
     assert (result.converged, result.status) == (False, "rounding")
 
 
-@pytest.mark.parametrize(("penalty", "turned"), [(1e14, True), (1e14, False), (1e18, False)])
+@pytest.mark.parametrize(
+    ("penalty", "turned"), [(1e14, True), (1e16, True), (1e14, False), (1e18, False)]
+)
 def test_a_penalty_that_drowns_the_stakes_is_named(penalty, turned):
     rng = np.random.default_rng(0)
     basis = np.linalg.qr(ref.gaussian(rng, 3, 3))[0] if turned else np.eye(3)
@@ -270,3 +277,80 @@ def test_a_tolerance_owns_up_to_the_rounding_of_an_outcome_that_is_out_of_reach(
     result = qg.solve(by_shifts(with_forbidden([DILEMMA, DILEMMA.T], penalty)))
     assert_allclose(result.probabilities, [[0, 1]] * 2)
     assert np.all(np.abs(result.payoffs - 1) <= result.tolerances) and result.is_strict
+
+
+@pytest.mark.parametrize(
+    "game",
+    [
+        qg.classical_game([DILEMMA - 1, DILEMMA.T - 1]),
+        qg.classical_game([np.diag([0, -1])] * 2),
+        qg.common_game(-qutip.bell_state("11").proj()),
+    ],
+)
+def test_an_equilibrium_that_pays_nothing_still_has_stakes(game):
+    assert_allclose(qg.solve(game, qg.MMWU(), seed=1).payoffs, 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("shift", [0, 1e9])
+def test_a_constraint_that_is_only_nearly_kept_does_not_pass(shift):
+    game = blockade(4, 1e9, shift)
+    exact = list(qg.solve(game).strategies)
+    blocked = int(np.argmin([state.diag()[1] for state in exact]))
+    exact[blocked] = np.diag([1 - 1e-12, 1e-12])
+    with pytest.warns(qg.ConvergenceWarning):
+        assert qg.solve(game, initial=exact, max_iterations=0).nash_gap > 1e-3
+
+
+@pytest.mark.parametrize("method", [None, qg.LogitPath()])
+@pytest.mark.parametrize("size", [1e6, 1e9, 1e12])
+def test_what_only_the_other_decides_does_not_hide_the_answer(size, method):
+    table, gift = np.array([[3, -1], [-1, 1]]), size * np.array([[1, -1], [1, -1]])
+    result = qg.solve(qg.classical_game([table + gift, gift.T - table]), method)
+    assert_allclose(result.probabilities, [[1 / 3, 2 / 3]] * 2, atol=1e-9 + 10 * EPS * size)
+
+
+@pytest.mark.parametrize("method", [None, qg.LogitPath()])
+@pytest.mark.parametrize("fine", [1e6, 1e9, 1e12])
+def test_a_penalty_that_is_risked_counts(fine, method):
+    tables = np.array([[[0, 0], [1, -fine]], [[0, -1], [-2, 1]]])
+    offender, inspector = qg.solve(qg.classical_game(tables), method, timeout=20).probabilities
+    assert_allclose(
+        [offender[1], inspector[1]], [1 / 4, 1 / (fine + 1)], rtol=1e-9 + 10 * EPS * fine
+    )
+
+
+def test_a_count_that_only_seems_constant_is_no_rounding():
+    others = np.arange(300)
+    for game in (
+        qg.anonymous_game(300, ref.COMPUTATIONAL, [others >= 20, others + 1 >= 20]),
+        qg.ewl_game(qg.catalog.volunteer(400)),
+    ):
+        assert qg.solve(game).converged
+
+
+@pytest.mark.parametrize("method", EVERY_METHOD)
+def test_no_time_at_all_still_gives_a_result(method):
+    with pytest.warns(qg.ConvergenceWarning, match="timeout"):
+        assert qg.solve(qg.catalog.prisoners_dilemma(), method, timeout=0).iterations == 0
+
+
+def test_the_rounding_of_an_intended_zero_is_no_sign_of_a_penalty():
+    tilted = np.cos(np.pi) * ref.Z + np.sin(np.pi) * ref.X
+    assert_allclose(qg.solve(qg.zero_sum_game(np.kron(tilted, ref.Z), [2, 2])).purities, 0.5)
+
+
+def test_a_saddle_point_is_found_at_once():
+    table = np.random.default_rng(0).normal(size=(400, 400))
+    table[0] = table.max(0) + 1e-4
+    result = qg.solve(qg.classical_game([table, -table]), max_iterations=3)
+    assert_allclose(result.payoffs[0], table[0].min())
+
+
+@pytest.mark.parametrize("shift", [0, 1, 1e9])
+@pytest.mark.parametrize("weight", [1e-10, 1e-12, 1e-14])
+def test_a_trace_of_a_forbidden_action_does_not_pass(weight, shift):
+    table = np.array([[0, 1, -1], [-1, 0, 1], [1, -1, 0]])
+    game = qg.classical_game(with_forbidden([table, -table], 1e12) + shift)
+    start = np.diag([*[(1 - weight) / 3] * 3, weight])
+    with pytest.warns(qg.ConvergenceWarning):
+        assert not qg.solve(game, initial=[start] * 2, max_iterations=0).converged

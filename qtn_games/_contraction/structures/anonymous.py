@@ -19,10 +19,6 @@ from ..payoff_tables import outcomes_of_basis_states
 from ..survey import TINY
 from ..trains import mpo_from_arrays
 
-# A run ends with some ten contractions. Up to this many players those take under a second, and
-# beyond it a fifth of a timeout that allows a second for every so many.
-_ALWAYS_IN_TIME, _PLAYERS_PER_SECOND = 25_000, 5000
-
 
 @saved("anonymous", "effects payoff")
 class Anonymous(Contraction):
@@ -33,8 +29,6 @@ class Anonymous(Contraction):
     def __init__(self, dims: Sequence[int], effects: Array, payoff: Array) -> None:
         super().__init__(dims)
         self.effects, self.payoff = effects, payoff
-        if len(self.layout) > _ALWAYS_IN_TIME:
-            self._least_timeout = len(self.layout) / _PLAYERS_PER_SECOND
         self.offsets[:] = exact_offset(payoff)
         self._centred = payoff - self.offsets[0]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._support.arrays import Array
 from ..._support.compilation import kernel, merged
+from .closed_forms import standing
 from .eigen import diagonalise
 from .weights import extremes
 
@@ -87,6 +88,4 @@ def assess(x: Array, h: Array, levels: Array, out: Array) -> None:
             for k in range(1, h.shape[2]):
                 energy += x[b, i, k] * h[b, i, k]
             low, high = extremes(levels[b, i])
-            out[0, b, i] = 0.0 - (energy + h[b, i, 0])
-            out[1, b, i] = 0.0 if energy < low else energy - low
-            out[2, b, i] = high - low
+            out[0, b, i], out[1, b, i], out[2, b, i] = standing(energy, h[b, i, 0], low, high)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._support.arrays import Array
 from ..._support.compilation import inline, merged
+from .closed_forms import length
 from .matrices import eigensystem, pack_mixture
 from .weights import TIE, boltzmann
 
@@ -16,15 +17,6 @@ QUBIT, DISTRIBUTION = 0, -1
 def response_room(d: int) -> Array:
     """Return room for `respond` at any dimension up to `d`."""
     return np.empty(2 * d * d + 3 * d, complex)
-
-
-@inline
-def length(a: float, b: float, c: float) -> float:
-    """Return the length of a vector, without overflow or underflow."""
-    square = a * a + b * b + c * c
-    if 1e-280 < square < 1e280:
-        return math.sqrt(square)
-    return math.hypot(math.hypot(a, b), c)
 
 
 @inline

@@ -87,12 +87,6 @@ class StrategySet(ABC):
     def assess(self, x: Array, h: Array) -> Array:
         """Return the payoffs, the regrets and the spreads of the levels, stacked."""
 
-    def assess_and_gibbs(
-        self, x: Array, h: Array, temperature: Array, noise: Array
-    ) -> tuple[Array, Array]:
-        """Return both, for a set in which they share work."""
-        return self.assess(x, h), self.gibbs(h, temperature, noise)
-
     @abstractmethod
     def losses(self, h: Array) -> Array:
         """Return how far each level lies above the best, in ascending order."""

@@ -16,13 +16,14 @@ from ..._support.compilation import kernel
 from ..._support.limits import require_memory
 from ..._support.saved import require_size, saved
 from ..derivatives import Map, Projection
+from ..kernels.closed_forms import distribution_gibbs, distribution_standing
 from ..kernels.respond import DISTRIBUTION
-from ..kernels.weights import boltzmann_rows, extremes
 from .base import StrategySet
 from .qubits import states_of
 
 # Up to this many actions, a random mixture is the diagonal of a random state, and a Qobj is dense.
 _FEW = 32
+_ROUNDING = 16 * EPS
 
 
 @saved("distributions", "dim")
@@ -54,15 +55,15 @@ class Distributions(StrategySet):
 
     def gibbs(self, h: Array, temperature: Array, noise: Array) -> Array:
         """Weight the actions by exp(−h/T)."""
-        p = h[..., 1:].copy()
-        boltzmann_rows(p, temperature, noise, 0.0, p)
-        return _led_by(1, p)
+        x = np.empty_like(h)
+        _gibbs(h, temperature, noise, x)
+        return x
 
     def project(self, z: Array, projection: Projection) -> Array:
         """Project onto the simplex."""
         p = projection.weights(z[..., 1:])
         if not projection.smoothing:  # or a weight that is mere rounding would break others' ties
-            p[p < 16 * EPS] = 0
+            p[p < _ROUNDING] = 0
         return _led_by(1, p)
 
     def respond(self, h: Array, noise: float, x: Array) -> None:
@@ -111,8 +112,8 @@ class Distributions(StrategySet):
         return np.maximum((x * sizes).sum(-1), best[..., 0])
 
     def precisions(self, x: Array) -> Array:
-        """A probability is as exact as it is small."""
-        return _led_by(0, x[..., 1:])
+        """A probability too small for a projection to give is as exact as it is small."""
+        return _led_by(0, np.where(x[..., 1:] < _ROUNDING, x[..., 1:], 1))
 
     def purities(self, x: Array) -> Array:
         """Return Σ p²."""
@@ -203,9 +204,11 @@ def _led_by(constant: float, rest: Array) -> Array:
 def _assess(x: Array, h: Array, out: Array) -> None:
     for b in range(len(h)):
         for i in range(h.shape[1]):
-            low, high = extremes(h[b, i, 1:])
-            energy, regret = h[b, i, 0], 0.0
-            for k in range(1, h.shape[2]):
-                energy += x[b, i, k] * h[b, i, k]
-                regret += x[b, i, k] * (h[b, i, k] - low)
-            out[0, b, i], out[1, b, i], out[2, b, i] = 0.0 - energy, regret, high - low
+            out[0, b, i], out[1, b, i], out[2, b, i] = distribution_standing(x[b, i], h[b, i])
+
+
+@kernel
+def _gibbs(h: Array, temperature: Array, noise: Array, x: Array) -> None:
+    for b in range(len(h)):
+        for i in range(h.shape[1]):
+            distribution_gibbs(h[b, i], temperature[b, i], noise[i], x[b, i])

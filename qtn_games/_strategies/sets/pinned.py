@@ -8,12 +8,13 @@ A strategy may consist of several independent blocks of equal trace, which then 
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from ..._support.arrays import EPS, Array
+from ..._support.clock import checkpoint
 from ..derivatives import Map, Projection, matrix_blocks
 from ..kernels.multipliers import EXPONENTIAL, least_top_levels, pinned_states, workspace
 from .base import UNUSED, StrategySet
@@ -23,6 +24,9 @@ from .states import SINGULAR, logarithms
 _SPLIT = 1e-13
 # Errors of this size in a user's matrix are rounding.
 _TOLERANCE = 1e-8
+
+# Calls of a kernel with this many operations in each Newton step take about a tenth of a second.
+_OPERATIONS_PER_CALL = 3e6
 
 
 class Pinned(StrategySet):
@@ -183,7 +187,9 @@ class Pinned(StrategySet):
         states, levels, vectors = np.empty_like(ys), np.empty(ys.shape[:2]), np.empty_like(ys)
         room = workspace(ys.shape[1], len(pins))
         scales = scales.ravel().repeat(self.blocks)
-        pinned_states(ys, scales, pins, smoothing, states, levels, vectors, room)
+        for rows in _chunks(ys, pins):
+            outputs = states[rows], levels[rows], vectors[rows]
+            pinned_states(ys[rows], scales[rows], pins, smoothing, *outputs, room)
         return states, levels, vectors
 
     def _block_derivatives(self, y: Array, function: Map) -> Array:
@@ -216,7 +222,8 @@ class Pinned(StrategySet):
         """Return the ascending levels of each block of H + Λ, with its lowest as high as can be."""
         ys, pins = self._expanded(-h), self._directions[1]
         levels = np.empty(ys.shape[:2])
-        least_top_levels(ys, pins, levels, workspace(ys.shape[1], len(pins)))
+        for rows in _chunks(ys, pins):
+            least_top_levels(ys[rows], pins, levels[rows], workspace(ys.shape[1], len(pins)))
         return np.sort(-levels).reshape(*h.shape[:2], self.blocks, -1)
 
     def _losses(self, h: Array) -> Array:
@@ -238,3 +245,11 @@ class Pinned(StrategySet):
         flat, held = g.reshape(len(g), 1, -1).view(float), held.view(float)
         flat -= flat @ np.linalg.pinv(held, rcond=np.sqrt(SINGULAR)) @ held
         return self._packed(root @ g @ root, x.shape).real * n
+
+
+def _chunks(ys: Array, pins: Array) -> Iterator[slice]:
+    """Split the rows, so that a deadline or Ctrl-C is heeded between the calls."""
+    step = max(1, int(_OPERATIONS_PER_CALL / (ys.shape[1] ** 3 * (len(pins) + 1))))
+    for first in range(0, len(ys), step):
+        checkpoint()
+        yield slice(first, first + step)

@@ -10,7 +10,8 @@ from ..._support.arrays import Array
 from ..._support.compilation import kernel
 from ..._support.saved import require, saved
 from ..derivatives import Map, Projection
-from ..kernels.respond import QUBIT, length
+from ..kernels.closed_forms import length, qubit_pull, standing
+from ..kernels.respond import QUBIT
 from .states import SINGULAR, States
 
 
@@ -63,12 +64,6 @@ class Qubit(States):
         out = np.empty((3, *h.shape[:2]))
         _assess(x, h, out)
         return out
-
-    def assess_and_gibbs(
-        self, x: Array, h: Array, temperature: Array, noise: Array
-    ) -> tuple[Array, Array]:
-        """Return both; they share no work that counts."""
-        return self.assess(x, h), self.gibbs(h, temperature, noise)
 
     def losses(self, h: Array) -> Array:
         """Return 0 and 2|h|."""
@@ -123,12 +118,9 @@ def _lengths(h: Array) -> Array:
 def _gibbs(h: Array, temperature: Array, noise: Array, x: Array) -> None:
     for b in range(len(h)):
         for i in range(h.shape[1]):
-            field, pull = length(h[b, i, 1], h[b, i, 2], h[b, i, 3]), 0.0
-            if field > max(noise[i] / 2, 1e-300):
-                # tanh(field / T), through the cheaper exponential.
-                cold = field > 20 * temperature[b, i]
-                decay = 0.0 if cold else math.exp(-2 * field / temperature[b, i])
-                pull = (decay - 1) / ((decay + 1) * field)
+            pull = qubit_pull(
+                length(h[b, i, 1], h[b, i, 2], h[b, i, 3]), temperature[b, i], noise[i]
+            )
             x[b, i, 0] = 1.0
             for k in range(1, 4):
                 x[b, i, k] = pull * h[b, i, k]
@@ -140,6 +132,4 @@ def _assess(x: Array, h: Array, out: Array) -> None:
         for i in range(h.shape[1]):
             energy = x[b, i, 1] * h[b, i, 1] + x[b, i, 2] * h[b, i, 2] + x[b, i, 3] * h[b, i, 3]
             field = length(h[b, i, 1], h[b, i, 2], h[b, i, 3])
-            out[0, b, i] = 0.0 - (energy + h[b, i, 0])
-            out[1, b, i] = 0.0 if energy < -field else energy + field
-            out[2, b, i] = 2 * field
+            out[0, b, i], out[1, b, i], out[2, b, i] = standing(energy, h[b, i, 0], -field, field)

@@ -15,7 +15,7 @@ from ..kernels.weights import TIE, boltzmann_rows
 from .base import StrategySet, rows_of
 
 # From this dimension on, LAPACK's blocked code beats the compiled loops.
-_LAPACK_FROM = 40
+LAPACK_FROM = 40
 # From these dimensions on it is cheaper to build a derivative from the eigenvectors than to rotate
 # every direction, and cheaper still to build none and rotate each change.
 _FACTORS_FROM, _MATRIX_FREE_FROM = 6, 36
@@ -47,7 +47,9 @@ class States(StrategySet):
 
     def gibbs(self, h: Array, temperature: Array, noise: Array) -> Array:
         """Weight the eigenvectors by exp(−λ/T)."""
-        return self._gibbs(*self._eigensystems(h), temperature, noise)
+        levels, vectors = self._eigensystems(h)
+        boltzmann_rows(levels, temperature, noise, TIE, levels)
+        return self._mixtures(levels, vectors)
 
     def project(self, z: Array, projection: Projection) -> Array:
         """Project the eigenvalues onto the distributions."""
@@ -102,14 +104,9 @@ class States(StrategySet):
 
     def assess(self, x: Array, h: Array) -> Array:
         """Compare the energy with the lowest eigenvalue."""
-        return self._assess(x, h, self._eigensystems(h, with_vectors=False)[0])
-
-    def assess_and_gibbs(
-        self, x: Array, h: Array, temperature: Array, noise: Array
-    ) -> tuple[Array, Array]:
-        """Diagonalise once for both."""
-        levels, vectors = self._eigensystems(h)
-        return self._assess(x, h, levels), self._gibbs(levels, vectors, temperature, noise)
+        out = np.empty((3, *h.shape[:2]))
+        assess(x, h, self._eigensystems(h, with_vectors=False)[0], out)
+        return out
 
     def losses(self, h: Array) -> Array:
         """Return the eigenvalues, less the lowest."""
@@ -190,7 +187,7 @@ class States(StrategySet):
     def _eigensystems(self, h: Array, with_vectors: bool = True) -> tuple[Array, Array]:
         """Return the levels of the traceless parts, and their vectors as rows."""
         d, shape = self.dim, h.shape[:2]
-        if d >= _LAPACK_FROM and h[..., d:].any():
+        if d >= LAPACK_FROM and h[..., d:].any():
             traceless = matrices(h * (np.arange(self.width) > 0), d)
             if not np.isfinite(traceless).all():
                 return np.full((*shape, d), np.nan), traceless
@@ -204,23 +201,12 @@ class States(StrategySet):
         return levels, vectors
 
     def _mixtures(self, weights: Array, vectors: Array) -> Array:
-        if self.dim >= _LAPACK_FROM:
+        if self.dim >= LAPACK_FROM:
             x = self.pack_states((vectors.swapaxes(2, 3) * weights[..., None, :]) @ vectors.conj())
             return x / x[..., :1]
         x = np.empty((*weights.shape[:2], self.width))
         pack_mixtures(weights, vectors, x, workspace(self.dim))
         return x
-
-    def _gibbs(self, levels: Array, vectors: Array, temperature: Array, noise: Array) -> Array:
-        weights = np.empty_like(levels)
-        boltzmann_rows(levels, temperature, noise, TIE, weights)
-        return self._mixtures(weights, vectors)
-
-    @staticmethod
-    def _assess(x: Array, h: Array, levels: Array) -> Array:
-        out = np.empty((3, *h.shape[:2]))
-        assess(x, h, levels, out)
-        return out
 
     @staticmethod
     def _check(dim: int) -> None:
