@@ -13,8 +13,8 @@ BLUR = 100 * EPS
 # Ratios of a gap between payoffs to the next smaller gap: from which it is a penalty, and from
 # which the smaller may be the rounding of an intended zero.
 _PENALTY, _NOISE = 1e11, 1e15
-# Numbers of this size are rounded by about a hundredth.
-_HIDES_UNITY = 3e13
+#: Numbers of this size are rounded by about a hundredth.
+HIDES_UNITY = 3e13
 # So many payoffs of a table show its ordinary ones.
 _SAMPLE = 10_000
 
@@ -32,7 +32,7 @@ def drowned(sizes: Array, visible: Array) -> Array:
     Such a game cannot be told from an honest tie that pays 0 in very small units. A wrong
     certificate is worse than a needless warning, so this one rule assumes the usual units.
     """
-    return (sizes > _HIDES_UNITY) & (visible <= BLUR * sizes)
+    return (sizes > HIDES_UNITY) & (visible <= BLUR * sizes)
 
 
 def crowded(kind: StrategySet, h: Array, size: Array, given: Array) -> Array:

@@ -14,7 +14,7 @@ from .._strategies.maps import assess, gibbs, magnitudes
 from .._strategies.sets.base import StrategySet
 from .._strategies.subspace import Span
 from .._support.arrays import EPS, Array
-from .blur import crowded, swamped
+from .blur import HIDES_UNITY, crowded, swamped
 
 _PROBES, _SENSIBLE_PROBES = 6, 4
 # Probes that take longer than these seconds go one at a time, for the deadline and for memory.
@@ -134,10 +134,11 @@ class Survey:
 def rounding_of_input(offsets: Array, sizes: Array) -> Array:
     """Return the error that a constant left in the rewards before it was set aside.
 
-    Numbers far below its last digit are not that error, so then there was none.
+    Numbers far below its last digit are not that error, so then there was none. Nor is any
+    excused that would hide payoffs of order 1: those rewards are taken exactly as they are.
     """
     error = 4 * EPS * np.abs(offsets)
-    return error * (sizes > 1e-4 * error)
+    return error * (sizes > 1e-4 * error) * (np.abs(offsets) < HIDES_UNITY)
 
 
 def _all_alike(layout: Layout, rng: np.random.Generator) -> Array:

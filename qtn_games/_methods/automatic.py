@@ -4,8 +4,9 @@ Its choices rest on the survey, whose findings are the same for R and for aR + b
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from .._contraction.structures.restricted import Restricted
 from .._support.arrays import Array
 from .base import Iterate, Method, Problem
 from .graph import solve_graph
@@ -20,6 +21,8 @@ def plan(stages: Stages, start: Iterate) -> Iterator[Iterate]:
         yield from stages.stay_near(start)
     if game.symmetric:
         yield from stages.all_alike()
+    if Restricted.suits(game):
+        yield from without_penalties(problem)
     if survey.common and not problem.warm:
         start = yield from best_natural_start(problem, start)
 
@@ -38,6 +41,19 @@ def plan(stages: Stages, start: Iterate) -> Iterator[Iterate]:
         start = problem.at(game.layout.random(problem.rng, pure=True))
         yield from stages.beside_sweeps(stages.extragradient(start), start, factorising=False)
         yield from stages.best_responses(start)
+
+
+def without_penalties(problem: Problem) -> Iterator[Iterate]:
+    """Run the plan on the game without its forbidden levels, and judge its end in the whole."""
+    game = Restricted(problem.game)
+    if game.layout.size == problem.game.layout.size:
+        return
+    inner = replace(problem, game=game, warm=False)
+    for point in plan(Stages(inner), inner.at(game.layout.random(problem.rng))):
+        whole = problem.at(game.lift(point.x), point.temperature)
+        yield whole._replace(provisional=point.provisional or not problem._settles(whole))
+        if not point.provisional:
+            return
 
 
 @dataclass(frozen=True)

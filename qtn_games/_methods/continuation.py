@@ -24,7 +24,9 @@ _LARGEST_BETA = 1e15  # beyond it y is all rounding
 _WEIGHT_OF_BETA = 0.3
 # A flipped determinant means a jump to another branch, or a bifurcation if the step is this short.
 _ACROSS_A_BIFURCATION = 1e-4
-_SHORTEST_STEP = 1e-11
+_FIRST_STEP, _SHORTEST_STEP = 0.3, 1e-11
+# Steps without a new largest β that an open curve may take, as it winds round turning points.
+_PATIENCE, _PATIENCE_PER_PLAYER = 200, 50
 # How near to the curve a point must be: to be shown, or only to go on. That is a share of the
 # step, or of ten temperatures, since β magnifies the error in the next point.
 _EXACT, _ROUGH = 1e-11, 1e-2
@@ -83,7 +85,10 @@ class Curve:
         onwards = np.eye(1, len(start.u), len(start.u) - 1)[0]
         with self._system.threads():
             here = self._foothold(start, self._linearise(start), onwards)
-        step, rejections, loops = 0.3, 0, _LoopWatch(self._care * (200 + 50 * len(start.x[0]) // 4))
+        step, rejections = _FIRST_STEP, 0
+        loops = _LoopWatch(
+            self._care * (_PATIENCE + _PATIENCE_PER_PLAYER * len(self._system.layout))
+        )
         while here and 0 <= here.point.beta < min(last_beta, _LARGEST_BETA):
             beta, rate = here.point.beta, here.tangent[-1]
             step = min(step, stride * (self._system.first_beta + beta) / max(abs(rate), 1e-300))

@@ -354,3 +354,23 @@ def test_a_trace_of_a_forbidden_action_does_not_pass(weight, shift):
     start = np.diag([*[(1 - weight) / 3] * 3, weight])
     with pytest.warns(qg.ConvergenceWarning):
         assert not qg.solve(game, initial=[start] * 2, max_iterations=0).converged
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_level_that_costs_everyone_leaves_an_equilibrium_of_the_original_game(seed):
+    rng, penalty = np.random.default_rng(seed), 10.0 ** (7 + seed % 6)
+    rewards = [ref.hermitian(rng, 6) for _ in range(2)]
+    lifts = [np.linalg.qr(ref.gaussian(rng, d + 1, d))[0] for d in (2, 3)]
+    lift = ref.kron(lifts)
+    forbidden = np.eye(12) - lift @ lift.conj().T
+    result = qg.solve(
+        qg.Game([lift @ r @ lift.conj().T - penalty * forbidden for r in rewards], [3, 4])
+    )
+    kept = [v.conj().T @ rho.full() @ v for v, rho in zip(lifts, result.strategies, strict=True)]
+    assert ref.regrets(rewards, kept).max() < 1e-8 + 20 * EPS * penalty
+
+
+def test_a_huge_constant_excuses_no_mistake():
+    table = DILEMMA + 3e15
+    result = qg.solve(qg.classical_game([table, table.T]), initial=[[1, 0]] * 2)
+    assert_allclose(result.probabilities, [[0, 1]] * 2)
