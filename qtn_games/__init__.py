@@ -1,7 +1,7 @@
 """Certified Nash equilibria of quantum games, on QuTiP and quimb.
 
-Build a `Game` from reward operators, POVMs, payoff tables or local terms, or take one from
-`catalog`. Then `solve` returns a `Result` that carries its exact Nash gap.
+Build a `Game` from reward operators, POVMs, payoff tables, local terms or a shared state, or take
+one from `catalog`. Then `solve` returns a `Result` that carries its Nash gap.
 """
 
 import lazy_loader as _lazy

@@ -31,7 +31,7 @@ def common_game(reward: Any, dims: Sequence[int] | None = None) -> Game:
 
     Parameters
     ----------
-    reward : Qobj, array_like, sparse matrix or quimb operator network
+    reward : Qobj, array_like, sparse matrix, or quimb operator network or LocalHam
         A Hermitian operator on all players. It is stored once.
     dims : sequence of int, optional
         Each player's dimension, where `reward` does not carry it.
@@ -48,7 +48,7 @@ def zero_sum_game(reward: Any, dims: Sequence[int] | None = None) -> Game:
 
     Parameters
     ----------
-    reward : Qobj, array_like, sparse matrix or quimb operator network
+    reward : Qobj, array_like, sparse matrix, or quimb operator network or LocalHam
         Player 0's Hermitian reward R. It is stored once.
     dims : sequence of int, optional
         The two dimensions, where `reward` does not carry them.

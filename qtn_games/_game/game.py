@@ -34,14 +34,15 @@ class Game:
 
     Wherever a method takes `strategies`, it takes one ket or density matrix per player, each a
     Qobj or an array. Players who act on a share of a state may give a unitary, a list of Kraus
-    operators or a QuTiP superoperator instead.
+    operators or a QuTiP superoperator instead, and those of a Bayesian game their POVM elements as
+    ``[type][answer]``. A whole `Result` serves too.
 
     Parameters
     ----------
     rewards : sequence of operators, or extend.Contraction
-        One Hermitian operator per player: a Qobj, an array, a SciPy sparse matrix or a quimb
-        operator network. Kinds may be mixed, and each keeps its structure. An object that appears
-        several times is stored once.
+        One Hermitian operator per player: a Qobj, an array, a SciPy sparse matrix, or a quimb
+        operator network or ``LocalHam``. Kinds may be mixed, and each keeps its structure. An
+        object that appears several times is stored once.
     dims : sequence of int, optional
         Each player's dimension, where the operators do not carry it.
     player_names : sequence of str, optional
@@ -123,7 +124,9 @@ class Game:
         return self._assess(strategies)[0] + self._contraction.offsets
 
     def regrets(self, strategies: Any) -> Array:
-        """Return what each player could gain by deviating alone, ``λ_max(−H_i) − r_i``.
+        """Return what each player could gain by deviating alone, within their strategy set.
+
+        For a player who picks a state that is ``λ_max(−H_i) − r_i``.
 
         Parameters
         ----------
@@ -164,7 +167,9 @@ class Game:
         return Operators(self._layout, h)
 
     def best_response(self, i: int, strategies: Any, temperature: float = 0) -> qutip.Qobj:
-        """Return the Gibbs state ``exp(−H_i/T) / Tr exp(−H_i/T)`` of player `i`.
+        """Return player `i`'s best response, in the form of ``result.strategies[i]``.
+
+        For a player who picks a state it is the Gibbs state ``exp(−H_i/T) / Tr exp(−H_i/T)``.
 
         Parameters
         ----------
@@ -238,8 +243,9 @@ class Game:
         Returns
         -------
         quimb.tensor.MatrixProductOperator or quimb.tensor.TensorNetworkGenOperator
-            An MPO on all players, unless the game is an EWL game or the reward was given as a
-            network of another shape.
+            An MPO on all players. It is a general network for an EWL game, for a large joint
+            shared state, for an overlap whose MPO would not fit in memory, and for a reward that
+            was given as a network of another shape.
         """
         return self._contraction.network(self._player(i))
 

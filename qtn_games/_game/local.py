@@ -100,7 +100,8 @@ def graph_game(edges: Any, game: Game, n_players: int | None = None) -> Game:
         players: by number if they are 0 to N − 1, else in the graph's order and with their labels
         as names. Edge attributes are ignored.
     game : Game
-        A game of two players.
+        A game of two players, who keep their strategy sets. If they share a state, each edge has
+        its own copy.
     n_players : int, optional
         For a list of edges that leaves the last players out.
 

@@ -72,7 +72,8 @@ def sweep(
     Returns
     -------
     Results
-        One for each value, in order, with the values in ``.values``.
+        One for each value, in order, with the values in ``.values`` and the ends of branches in
+        ``.jumps``.
 
     Raises
     ------

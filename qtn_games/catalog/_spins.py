@@ -68,7 +68,7 @@ def overlap_game(state: Any, dims: Sequence[int] | None = None) -> Game:
     Parameters
     ----------
     state : Qobj, array_like or quimb network
-        The ket ψ, taken as it is and not normalised: an MPS, a Pa circuit's ``psi`` or any
+        The ket ψ, taken as it is and not normalised: an MPS, a PEPS, a circuit's ``psi`` or any
         other network with one open index on each site. With an MPS of bond χ, a pure profile costs
         O(N χ²) and a mixed one O(N χ³).
     dims : sequence of int, optional
