@@ -73,6 +73,7 @@ def test_public_name_is_documented_and_its_examples_run(name):
         ("hundred_thousand_players", ["100,000", "Certified: True"]),
         ("paper_experiments", ["1.0018417822836", "2.25", "20.5"]),
         ("ewl_entanglement_and_noise", ["p = 0.4, two-parameter family", "pays 2.36", "pays 3"]),
+        ("quantum_advantage", ["all channels: 1.29", "100 players", "0.435"]),
         ("ewl_prisoners_dilemma", ["(2.5000, 2.5000)", "Nash gap of 2", "earns 5"]),
     ],
 )
