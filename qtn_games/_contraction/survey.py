@@ -17,6 +17,10 @@ from .._support.arrays import EPS, Array
 from .blur import HIDES_UNITY, crowded, swamped
 
 _PROBES, _SENSIBLE_PROBES = 6, 4
+# The rounding of a level, with a margin, as a share of the numbers that it is made of.
+_NOISE = 64 * EPS
+# Fields that differ this much between profiles have no one level of rounding.
+_DECADES = 1e-4
 # Probes that take longer than these seconds go one at a time, for the deadline and for memory.
 _QUICK = 0.02
 # A level this many times farther from the best than the one before it is a penalty.
@@ -72,14 +76,15 @@ class Survey:
         if equal:
             self.scale[:], size[:] = self.scale.max(), size.max()
         given = rounding_of_input(offsets, size)
-        self.noise = 64 * EPS * size + given
+        self.noise = _NOISE * size + given
         self.common, self.zero_sum = _relations(payoffs, self.noise)
         self.spans = _spans(layout, np.any(h != 0, axis=0))
-        if self.complete and any(kind.separate_levels for kind in layout._sets):
-            self._play_sensibly(hamiltonians, layout, h[:2], given)
         # Where payoffs range over many decades, as overlaps do, a tiny field is still a field.
         smallest = np.where(spreads > 0, spreads, np.inf).min(0)
-        self.level_noise = np.where(smallest > 1e-4 * self.scale, self.noise, 0.0)
+        steady = smallest > _DECADES * self.scale
+        if self.complete and any(kind.separate_levels for kind in layout._sets):
+            steady &= self._play_sensibly(hamiltonians, layout, h[:2], given)
+        self.level_noise = np.where(steady, self.noise, 0.0)
         self.indifferent = self.weights(self.scale) == 0
         self.floor = np.maximum(np.where(self.indifferent, self.noise, 8 * EPS * size), TINY)
         self.units = self.scale
@@ -89,7 +94,7 @@ class Survey:
         self.blurred = swamped(payoffs, self.scale)
         if self.blurred.any() and self.complete:  # a count may only seem constant among strangers
             rng = np.random.default_rng(1)
-            x = np.concatenate([_all_alike(layout, rng) for _ in range(_PROBES)])
+            x = np.concatenate([layout._all_alike(rng) for _ in range(_PROBES)])
             self.blurred = swamped(
                 np.concatenate([payoffs, assess(layout, x, hamiltonians(x))[0]]), self.scale
             )
@@ -98,14 +103,22 @@ class Survey:
 
     def _play_sensibly(
         self, hamiltonians: Callable[[Array], Array], layout: Layout, h: Array, given: Array
-    ) -> None:
-        """Find the rounding of separate levels where all respond best, so no penalty is paid."""
-        x = gibbs(layout, h, 0.0)
-        h = hamiltonians(x)
-        noise = np.minimum(self.noise, 64 * EPS * magnitudes(layout, x, h, h).max(0) + given)
-        self.noise = np.where(layout._each(lambda kind: kind.separate_levels), noise, self.noise)
-        spreads = assess(layout, x, h)[2].max(0)  # random mixtures of many actions average out
-        self.scale = np.where(spreads / 4 > self.scale, spreads, self.scale)
+    ) -> Array:
+        """Find the rounding of separate levels where all respond best, so no penalty is paid.
+
+        Return whose levels are of that size at other pure profiles too.
+        """
+        pure = layout.random(np.random.default_rng(1), pure=True, count=_PROBES)
+        x = np.concatenate([gibbs(layout, h, 0.0), pure])
+        fields = hamiltonians(x)
+        sizes, spreads = magnitudes(layout, x, fields, fields), assess(layout, x, fields)[2]
+        size, spread = sizes[: len(h)].max(0), spreads[: len(h)].max(0)
+        separate = layout._each(lambda kind: kind.separate_levels)
+        self.noise = np.where(separate, np.minimum(self.noise, _NOISE * size + given), self.noise)
+        # Random mixtures of many actions average out.
+        self.scale = np.where(spread / 4 > self.scale, spread, self.scale)
+        smallest = np.min(np.maximum(sizes, spreads), axis=0, where=spreads > 0, initial=np.inf)
+        return ~separate | (smallest > _DECADES * size)
 
     def _without_penalties(
         self, hamiltonians: Callable[[Array], Array], layout: Layout, h: Array, equal: bool
@@ -139,13 +152,6 @@ def rounding_of_input(offsets: Array, sizes: Array) -> Array:
     """
     error = 4 * EPS * np.abs(offsets)
     return error * (sizes > 1e-4 * error) * (np.abs(offsets) < HIDES_UNITY)
-
-
-def _all_alike(layout: Layout, rng: np.random.Generator) -> Array:
-    def copied(kind: StrategySet, own: Array) -> Array:
-        return kind.corners(own[:, :1], rng).repeat(own.shape[1], axis=1)
-
-    return layout._map(copied, layout.random(rng, pure=True))
 
 
 def _probe(

@@ -1,5 +1,6 @@
 """Strategies that come as kets or density matrices: checked, and packed for their set."""
 
+import numbers
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,6 +59,11 @@ def _ket_or_matrix(state: Any, d: int, name: str) -> Array:
         raise GameError(
             f"{name} is a superoperator, but that player picks a state. Give a ket or a density "
             "matrix, or build the game with shared_state_game."
+        )
+    if isinstance(state, str | numbers.Integral) and d > 1:
+        raise GameError(
+            f"{name} is {state!r}, but a strategy is a ket or a density matrix. For action k, "
+            f"give qutip.basis({d}, k)."
         )
     array = as_array(state, name)
     require_finite(array, name)

@@ -13,6 +13,7 @@ from .._contraction.survey import require_hamiltonians
 from .._errors import GameError
 from .._strategies.layout import Layout
 from .._strategies.maps import assess, gibbs
+from .._strategies.sets.pinned import Pinned
 from .._support.arguments import real_number
 from .._support.arrays import Array
 from .._support.display import Summary, shown_rows
@@ -263,6 +264,11 @@ class Game:
         -------
         ndarray, shape `dims`
         """
+        if any(isinstance(kind, Pinned) for kind in self._layout._sets):
+            raise GameError(
+                "Channels and measurements have no basis states to make a table of. Use "
+                "game.payoffs, or give the players qg.Choices."
+            )
         require_memory(32 * joint_size(self.dims), "The payoff table", "Use game.payoffs.")
         if self.n_players > _MOST_AXES:
             raise GameError(f"A payoff table has at most {_MOST_AXES} axes. Use game.payoffs.")

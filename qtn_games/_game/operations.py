@@ -200,6 +200,11 @@ def pack_operation(
     if origin is not None or _is_state(value, kind):
         if origin is None and isinstance(kind, UnitarySet) and shape_of(value)[:1] == (4,):
             origin = UnitarySet()
+        if origin is None and shape_of(value)[:1] != (kind.dim,):
+            raise GameError(
+                f"{name} has shape {shape_of(value)}, but that player acts on a share of dimension "
+                f"{kind.share}. Give a unitary, a list of Kraus operators or a superoperator."
+            )
         if origin is None or origin == kind:
             return None
         if origin.share != kind.share:

@@ -14,7 +14,7 @@ from .extragradient import extragradient
 from .judge import Appeals
 from .logit_path import follow
 from .newton import finish
-from .stopping import Cycle, NewtonTurn, Polish, Stall
+from .stopping import Cycle, NewtonTurn, Polish, Stall, newton_cost
 from .system import System
 
 #: How often a stage that can fail starts again with new random numbers.
@@ -27,8 +27,12 @@ _CHEAP_DENSE, _CHEAP_SPARSE = 300, 30_000
 _NEAR_AFTER_SWEEPS, _NEAR_AFTER_GRADIENTS = 1e-4, 3e-3
 # A change may have to pass along every player and action before regrets fall, up to this many.
 _LONGEST_CASCADE = 300
-# After this many extragradient steps a path is quicker.
-_GRADIENT_STEPS = 300
+# Sweeps without progress: in any game, and in a common one, whose payoff still rises meanwhile.
+_PATIENCE, _PATIENCE_IF_COMMON = 10, 2000
+# The most extragradient steps and the patience: where a path would be quicker, and where not.
+_GRADIENTS_BEFORE_A_PATH, _GRADIENTS_ALONE = (300, 50), (None, 500)
+# Strategies this near count as the same, and units this far off as the wrong ones.
+_ALIKE, _WRONG_UNITS = 1e-6, 100
 # Most stages end within this many steps. After them, each step is joined by plain sweeps.
 _STEPS_ALONE, _SWEEPS_PER_STEP = 64, 4
 # A factorising step counts as several once a try of Newton's method costs this many sweeps.
@@ -70,15 +74,11 @@ class Stages:
         yield from self.paths(self._symmetric, restarts=0)
         problem.note_stage("BestResponse (all alike)")
         for _ in range(RESTARTS):
-            one = self._symmetric.layout.random(problem.rng, pure=True)
-            x = np.tile(
-                self._symmetric.layout._map(lambda k, own: k.corners(own, problem.rng), one),
-                len(layout),
-            )
-            for _ in range(3):
-                point = problem.at(x, 0.0)
-                yield point._replace(provisional=not problem._settles(point))
-                x = gibbs(layout, np.tile(point.h[:, layout.block(0)], len(layout)), 0.0)
+            point = problem.at(layout._all_alike(problem.rng), 0.0)
+            yield point._replace(provisional=not problem._settles(point))
+            first = point.h[:, layout.block(0)]  # the others' differ by rounding
+            point = problem.at(gibbs(layout, np.tile(first, len(layout)), 0.0), 0.0)
+            yield point._replace(provisional=not problem._settles(point))
         yield from self.paths(self._symmetric, RESTARTS, tilted=True)
 
     def best_responses(self, start: Iterate) -> Iterator[Iterate]:
@@ -86,16 +86,16 @@ class Stages:
         self.problem.note_stage("BestResponse")
         game = self.problem.game
         links = game.layout._each(lambda kind: kind.dim if kind.separate_levels else 1).sum()
-        patience = 10 + min(links, _LONGEST_CASCADE) / game._sweeps_in_relax
+        patience = _PATIENCE + min(links, _LONGEST_CASCADE) / game._sweeps_in_relax
         if self.survey.common:
-            patience = 2000 if self.newton_is_cheap(start) else math.inf
+            patience = _PATIENCE_IF_COMMON if self.newton_is_cheap(start) else math.inf
         sweeps = accelerated_sweeps(self.problem, start.x)
         yield from self._descend(sweeps, Stall(patience), _NEAR_AFTER_SWEEPS)
 
     def extragradient(self, start: Iterate, most: int | None = None) -> Iterator[Iterate]:
         """Take extragradient steps while the regrets fall, and fewer if a path can follow."""
         self.problem.note_stage("Extragradient")
-        limit, patience = (_GRADIENT_STEPS, 50) if self.system.affordable else (None, 500)
+        limit, patience = _GRADIENTS_BEFORE_A_PATH if self.system.affordable else _GRADIENTS_ALONE
         steps = islice(extragradient(self.problem, start), most or limit)
         yield from self._descend(steps, Stall(patience), _NEAR_AFTER_GRADIENTS)
 
@@ -110,7 +110,7 @@ class Stages:
         self, points: Iterator[Iterate], start: Iterate, factorising: bool = True
     ) -> Iterator[Iterate]:
         """Pass on `points`, while plain sweeps go on unseen: they may be long, and still end."""
-        cost = max(1, int(factorising * System.cost_in_steps(self.problem.game) / _COSTLY_STEP))
+        cost = max(1, int(factorising * newton_cost(self.problem.game) / _COSTLY_STEP))
         if self._sweeps is None:
             self._sweeps = self._plain_sweeps(start)
             yield from self._sweep_on(_SWEEPS_PER_STEP)
@@ -129,10 +129,10 @@ class Stages:
         """Return the equations at `point`: one player's if all play alike, and in fitting units."""
         if symmetric and self.problem.game.symmetric:
             states = point.x.reshape(len(self.problem.game.layout), -1)
-            if np.abs(states - states[0]).max() < 1e-6:
+            if np.abs(states - states[0]).max() < _ALIKE:
                 return self._symmetric
         units = self.survey.units_at(self.problem._judge.assess(point.x, point.h)[2, 0])
-        if np.any(units / 100 > np.maximum(self.system.units, self.survey.noise)):
+        if np.any(units / _WRONG_UNITS > np.maximum(self.system.units, self.survey.noise)):
             self.system = System(self.problem, units)
         return self.system
 
@@ -164,27 +164,29 @@ class Stages:
     def _descend(self, points: Iterator[Iterate], stall: Stall, near: float) -> Iterator[Iterate]:
         """Pass on `points` until one certifies or they get nowhere, with Newton's help."""
         problem, cycle, polish, appeals = self.problem, Cycle(), Polish(), Appeals(1)
-        newton = NewtonTurn(near, System.cost_in_steps(problem.game))
+        newton = NewtonTurn(near, newton_cost(problem.game))
         for step, point in enumerate(points, 1):
             regrets = problem.relative_regrets(point)
             worst = regrets.max()
             yield point._replace(provisional=True)
-            last = stall.reached(step, regrets.mean()) or cycle.reached(point.x)
-            if last or (worst <= problem.tol and appeals.due(worst, step)):
-                if problem._may_pass(point) and self.newton_is_cheap(point):
-                    yield from filter(None, [self.finish(point, patience=0)])
-                    last_word = True
-                else:
-                    last_word = last or polish.reached(step, worst)
-                if last_word and problem._settles(point):
-                    yield point
-                elif last_word and not last:
-                    appeals.note(
-                        np.ones(1, bool), worst, problem._judge.verdict(point.x, point.h), step
-                    )
-            if last:
-                if problem._may_pass(point) and problem._judge.verdict(point.x, point.h).causes[0]:
-                    yield point  # no other stage would see more than these steps did
+            if stall.reached(step, regrets.mean()) or cycle.reached(point.x):
+                yield from self._conclude(point, last=True)
                 return
-            if newton.reached(step, worst):
-                yield from filter(None, [self.finish(point, patience=1)])
+            small = worst <= problem.tol and appeals.due(worst, step)
+            if small and (self.newton_is_cheap(point) or polish.reached(step, worst)):
+                yield from self._conclude(point, last=False)
+                appeals.note(np.array([0]), worst, problem._judge.verdict(point.x, point.h), step)
+            elif newton.reached(step, worst) and (end := self.finish(point, patience=1)):
+                yield end
+
+    def _conclude(self, point: Iterate, last: bool) -> Iterator[Iterate]:
+        """Yield the answer that `point` is or leads to, if its regrets are small."""
+        problem = self.problem
+        if not problem._may_pass(point):
+            return
+        if self.newton_is_cheap(point) and (end := self.finish(point, patience=0)):
+            yield end
+        verdict = problem._judge.verdict(point.x, point.h)
+        # Where these steps end in underflow, no other stage would see more.
+        if problem._settles(point) or (last and verdict.causes[0]):
+            yield point

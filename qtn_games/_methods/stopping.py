@@ -4,7 +4,23 @@ import math
 
 import numpy as np
 
+from .._contraction.interface import Contraction
+from .._contraction.jacobian import DENSE_UP_TO
 from .._support.arrays import Array
+
+# What a try of Newton's method was measured to cost, in steps of a first-order method: on a sparse
+# graph; and else for its calls, for its probes of the Jacobian, and for its factorisations.
+_SPARSE_TRY, _CALLS, _PROBES_PER_STEP, _OPERATIONS_PER_STEP = 64, 8, 8, 4e6
+
+
+def newton_cost(game: Contraction) -> float:
+    """Estimate a try of Newton's method, in steps of a first-order method."""
+    size = game.layout.size
+    if size > DENSE_UP_TO and game.dependencies() is not None:
+        return _SPARSE_TRY
+    if game._has_pair_blocks:  # the largest player is eliminated
+        size -= int(game.layout._widths.max())
+    return _CALLS + size / _PROBES_PER_STEP + size**3 / _OPERATIONS_PER_STEP
 
 
 class Stall:

@@ -10,13 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._contraction.interface import Contraction
-from .._contraction.jacobian import DENSE_UP_TO, is_sparse
+from .._contraction.jacobian import is_sparse
 from .._contraction.structures.symmetric import Representative
 from .._strategies.derivatives import Map, Projection
 from .._strategies.subspace import Subspace
 from .._support.arrays import Array
 from .._support.limits import memory_limit
 from .base import Iterate, Problem
+from .blocks import BlockDiagonal
 from .elimination import Elimination
 from .linear import Factors, Linearisation, elimination_cost, factorise, one_blas_thread, shifted
 
@@ -30,9 +31,8 @@ _DENSE_SPEED, _SPARSE_SPEED = 3e10, 2e9
 _UNRESOLVED, _RESOLVED = 1e7, 100.0
 # No step brings a level into play from this many units away.
 _BURIED = 1e3
+# Below this many unknowns, BLAS threads cost more than they gain.
 _THREADS_PAY_FROM = 1500
-# Measured costs of a try of Newton's method, against a step of a first-order method.
-_SPARSE_COST_IN_STEPS, _CALLS_IN_STEPS, _PROBES_PER_STEP, _OPERATIONS_PER_STEP = 64, 8, 8, 4e6
 
 
 class System:
@@ -96,19 +96,6 @@ class System:
             return self._operations <= _MOST_SPARSE_OPERATIONS
         entries = self.size * (self._elimination.size if self._elimination else self.size)
         return self._operations <= _MOST_DENSE_OPERATIONS and 64 * entries <= memory_limit()
-
-    @staticmethod
-    def cost_in_steps(game: Contraction) -> float:
-        """Estimate a try of Newton's method, in steps of a first-order method.
-
-        It is a few steps' worth of calls, a probe for each unknown, and a few factorisations.
-        """
-        size = game.layout.size
-        if size > DENSE_UP_TO and game.dependencies() is not None:
-            return _SPARSE_COST_IN_STEPS
-        if game._has_pair_blocks:
-            size -= game.layout._widths.max()
-        return _CALLS_IN_STEPS + size / _PROBES_PER_STEP + size**3 / _OPERATIONS_PER_STEP
 
     @cached_property
     def sparse(self) -> bool:
@@ -176,7 +163,7 @@ class System:
         if self._elimination:
             pause = self.problem._require_time
             return self._elimination.linearise(x, y, function, gain, damping, pause)
-        derivative = self._block_matrix(self.space.derivative(y, function))
+        derivative = self._blocks.matrix(self.space.derivative(y, function))
         own = -1 / self.dims if isinstance(function, Projection) else 0.0
         # A penalty's row would drown the others in the factorisation, and moves no strategy.
         gains = gain * ~self.buried(y, gain)
@@ -200,18 +187,6 @@ class System:
         transposed.flat[:: self.size + 1] += own
         return (derivative @ transposed).T  # the derivative is symmetric
 
-    def _block_matrix(self, blocks: list[Array]) -> Any:
-        """Return the block-diagonal matrix of the stacks `blocks`, in the quickest form."""
-        if not self.sparse and self.size > DENSE_UP_TO:
-            return _Stacks([self.space.columns(span) for span in self.space.spans], blocks)
-        rows, columns, order, bounds = self._block_pattern
-        values = np.concatenate([stack.ravel() for stack in blocks])
-        if self.sparse:
-            return sp.csr_array((values[order], columns[order], bounds), shape=(self.size,) * 2)
-        matrix = np.zeros((self.size, self.size))
-        matrix[rows, columns] = values
-        return matrix
-
     @cached_property
     def _operations(self) -> float:
         """About what the longest step of one factorisation takes."""
@@ -227,25 +202,5 @@ class System:
         return self.game.jacobian(self.space)
 
     @cached_property
-    def _block_pattern(self) -> tuple[Array, Array, Array, Array]:
-        """The row and column of each entry of the stacks, and their order and bounds as CSR."""
-        grids = [self.space.columns(span) for span in self.space.spans]
-        rows = np.concatenate([grid.repeat(grid.shape[1]) for grid in grids])
-        columns = np.concatenate([np.tile(grid, grid.shape[1]).ravel() for grid in grids])
-        order = np.argsort(rows, kind="stable")
-        return rows, columns, order, np.searchsorted(rows[order], np.arange(self.size + 1))
-
-
-class _Stacks:
-    """A block-diagonal matrix with large blocks."""
-
-    def __init__(self, places: list[Array], stacks: list[Array]) -> None:
-        self._parts = list(zip(places, stacks, strict=True))
-
-    def __matmul__(self, columns: Array) -> Array:
-        result = np.empty(columns.shape)
-        for rows, stack in self._parts:
-            result[rows] = (stack @ columns[rows].reshape(*rows.shape, -1)).reshape(
-                rows.shape + columns.shape[1:]
-            )
-        return result
+    def _blocks(self) -> BlockDiagonal:
+        return BlockDiagonal(self.space, self.sparse)

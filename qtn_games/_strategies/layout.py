@@ -130,6 +130,14 @@ class Layout:
         """Draw profiles that are far apart, but at which nothing coincides by chance."""
         return self._drawn(rng, True, count, lambda kind, normals: kind.probe(normals))
 
+    def _all_alike(self, rng: np.random.Generator) -> Array:
+        """Draw one pure strategy for each set, a basis state if it has any, for all to play."""
+
+        def copied(kind: StrategySet, own: Array) -> Array:
+            return kind.corners(own[:, :1], rng).repeat(own.shape[1], axis=1)
+
+        return self._map(copied, self.random(rng, pure=True))
+
     def _drawn(
         self, rng: np.random.Generator, pure: bool, count: int, draw: Callable[..., Array]
     ) -> Array:

@@ -37,7 +37,7 @@ def operation(source: Any, player: int = 0, *, ax: Axes | None = None) -> Axes:
     ----------
     source : Result, or one operation
         A result of players who act on a shared state, or its `operations` or `measurements`; or a
-        unitary, a list of Kraus operators or a QuTiP superoperator.
+        unitary, a list of Kraus operators, a QuTiP superoperator or a game's `best_response`.
     player : int
         Whose strategy to draw, if `source` has several.
     ax : Axes, optional
@@ -73,6 +73,8 @@ def _read(source: Any, player: int) -> tuple[Array, bool]:
             f"Player {player} picks from {kind.describe()}, and does not act on a shared state. "
             "Use plot.bloch or plot.matrix."
         )
+    if isinstance(own := getattr(source, "_strategy_set", None), Operations):  # a best response
+        return own.transfer(own.pack_states(source.full())), False
     listed = isinstance(source, list | tuple)
     superoperators = listed and all(isinstance(s, qutip.Qobj) and s.issuper for s in source)
     if (superoperators and source) or len(shape_of(source)) == 5:

@@ -374,3 +374,11 @@ def test_a_huge_constant_excuses_no_mistake():
     table = DILEMMA + 3e15
     result = qg.solve(qg.classical_game([table, table.T]), initial=[[1, 0]] * 2)
     assert_allclose(result.probabilities, [[0, 1]] * 2)
+
+
+@pytest.mark.parametrize("method", [None, qg.BestResponse()])
+def test_a_centipede_whose_pot_spans_many_decades_unravels(method):
+    first, second = 2 * np.arange(41)[:, None], 2 * np.arange(41) + 1
+    pot, share = 2.0 ** np.minimum(first, second), np.where(first < second, 0.8, 0.2)
+    result = qg.solve(qg.classical_game([pot * share, pot * (1 - share)]), method, seed=0)
+    assert_allclose(result.payoffs, [0.8, 0.2])
