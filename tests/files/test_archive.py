@@ -1,7 +1,9 @@
 import io
 import json
+import shutil
 import zipfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from tests import reference as ref
 from tests import structures
 
 VERSION_1 = Path(__file__).with_name("version_1")
+VERSION_2 = VERSION_1.with_name("version_2")
 SAVED = [name for name in structures.CASES if name != "user_defined"]
 
 
@@ -67,6 +70,21 @@ def test_version_1_result_still_opens():
     assert_allclose(result.probabilities, [[0.6, 0.4], [0.4, 0.6]])
     assert_allclose(result.history.expect["z"][-1], [0.2, -0.2])
     assert len(result.history.strategies) == len(result.history)
+
+
+@pytest.mark.parametrize("path", sorted(VERSION_2.glob("*-result.npz")), ids=lambda p: p.stem)
+def test_version_2_games_and_results_still_open(path):
+    game, result = qg.load(str(path).replace("-result", "")), qg.load(path)
+    assert game.strategy_sets == result.strategy_sets
+    assert_allclose(game.payoffs(list(result.strategies)), result.payoffs, atol=1e-12)
+    assert_allclose(game.regrets(result), result.regrets, atol=1e-12)
+
+
+def test_a_version_2_sweep_still_resumes(tmp_path):
+    folder = shutil.copytree(VERSION_2 / "sweep", tmp_path / "sweep")
+    saved = [qg.load(path).stats for path in sorted(folder.glob("point-*"))]
+    build = partial(qg.ewl_game, qg.catalog.prisoners_dilemma())
+    assert [r.stats for r in qg.sweep(build, [0.1, 0.2], follow=True, directory=folder)] == saved
 
 
 def test_a_failed_write_leaves_the_old_file(path, monkeypatch):
