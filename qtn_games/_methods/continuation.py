@@ -19,6 +19,8 @@ from .system import System
 _LARGEST_MOVE = 0.2  # of a strategy in one step, in Frobenius norm
 _LARGEST_CORRECTION = 0.3  # of the step
 _SHARPEST_TURN = 0.85  # the cosine between successive tangents
+# Past this share of that turn, an exact curve's tangent is worth a second Jacobian.
+_TRUSTED_TURN = 0.3
 _LARGEST_BETA = 1e15  # beyond it y is all rounding
 # The length of a step that multiplies β by e, beside that of a strategy's move.
 _WEIGHT_OF_BETA = 0.3
@@ -125,13 +127,24 @@ class Curve:
         if corrected is None:
             return None
         point, linear, strain = corrected
-        found = self._foothold(point, linear, here.tangent)
+        found = self._onwards(here, point, linear)
+        # That Jacobian was taken off the curve, which matters where the curve has soft modes.
+        if found is None or found.strain > (_TRUSTED_TURN if self._exact else 1):
+            found = self._onwards(here, point, self._linearise(point))
         if found is None:
             return None
-        length = self._length(here.tangent, point, linear)
-        turn = math.acos(min(found.normal @ here.tangent / length, 1.0)) / math.acos(_SHARPEST_TURN)
-        strain = max(strain, turn, self._moved(point, here.point) / _LARGEST_MOVE)
+        strain = max(strain, found.strain, self._moved(point, here.point) / _LARGEST_MOVE)
         return found._replace(strain=strain) if strain <= 1 else None
+
+    def _onwards(
+        self, here: _Foothold, point: CurvePoint, linear: Linearisation | None
+    ) -> _Foothold | None:
+        """Return the foothold at `point`, with the turn since `here` as its strain."""
+        found = self._foothold(point, linear, here.tangent)
+        if found is None or linear is None:
+            return None
+        cosine = found.normal @ here.tangent / self._length(here.tangent, point, linear)
+        return found._replace(strain=math.acos(min(cosine, 1.0)) / math.acos(_SHARPEST_TURN))
 
     def _secured(self, here: _Foothold) -> _Foothold:
         """Put the point exactly on the curve, with its exact tangent, as short steps need."""
@@ -153,6 +166,9 @@ class Curve:
             slope = np.append(-linear.solve(point.field), 1.0)
             for reuse in range(12):
                 residual = point.u[:-1] - self._prior + point.beta * point.field
+                # Where logit equilibria form a surface, corrections along it would never end.
+                if np.abs(residual).max() <= _EXACT * (10 + abs(point.beta)):
+                    return point, linear, first or 0.0
                 correction = np.append(-linear.solve(residual), 0.0)
                 with np.errstate(all="ignore"):
                     correction -= slope * (normal @ correction) / (normal @ slope)

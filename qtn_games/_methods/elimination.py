@@ -64,9 +64,10 @@ class Elimination:
         pause()
         moves = resolved(to_own)
         active = _in_use(moves, axis=1)
-        coupling = from_own[:, active] @ moves[active]
-        coupling *= -(gain**2)
-        coupling += gain * among if len(self._rows) > 1 else 0
+        # Transposed, so that it is rows that are gathered, here and by the derivatives.
+        coupling = moves[active].T @ (-(gain**2) * from_own.T[active])
+        if len(self._rows) > 1:
+            coupling += gain * among.T
         pause()
         if projecting:
             coupling.flat[:: self.size + 1] -= 1 / metrics[self._space.owners[self._rest]]
@@ -74,7 +75,7 @@ class Elimination:
         def rest_response(columns: Array) -> Array:
             return np.concatenate([respond[i](columns[rows]) for i, rows in self._rows.items()])
 
-        schur = rest_response(coupling.T).T  # the derivatives are symmetric
+        schur = rest_response(coupling).T  # the derivatives are symmetric
         pause()
         factors = _factorise_shifted(schur, 1 + damping)
         if factors is None:
@@ -118,14 +119,18 @@ class Elimination:
     def _blocks(self, x: Array) -> tuple[Array, Array, Array]:
         """Return the Jacobian's blocks (own, rest), (rest, own) and (rest, rest)."""
         ranks, big = self._space.ranks, self._player
-        to_own, from_own = np.zeros((ranks[big], self.size)), np.zeros((self.size, ranks[big]))
+        to_own, from_own = np.zeros((ranks[big], self.size)), np.zeros((ranks[big], self.size)).T
         among, rows = np.zeros((self.size, self.size)), self._rows | {big: slice(None)}
         for (i, j), block in self._game._pair_blocks(x).items():
             if ranks[i] and ranks[j]:
                 target = to_own if i == big else from_own if j == big else among
                 target[rows[i], rows[j]] = block[: ranks[i], : ranks[j]]
         rest = self._weights[self._rest, None]
-        return self._weights[self._own, None] * to_own, rest * from_own, rest * among
+        return (
+            self._weights[self._own, None] * to_own,
+            np.asfortranarray(rest * from_own),
+            rest * among,
+        )
 
 
 def _in_use(matrix: Array, axis: int) -> Array | slice:

@@ -30,7 +30,7 @@ _LONGEST_CASCADE = 300
 # Sweeps without progress: in any game, and in a common one, whose payoff still rises meanwhile.
 _PATIENCE, _PATIENCE_IF_COMMON = 10, 2000
 # The most extragradient steps and the patience: where a path would be quicker, and where not.
-_GRADIENTS_BEFORE_A_PATH, _GRADIENTS_ALONE = (300, 50), (None, 500)
+_GRADIENTS_BEFORE_A_PATH, _GRADIENTS_ALONE = (150, 50), (None, 500)
 # Strategies this near count as the same, and units this far off as the wrong ones.
 _ALIKE, _WRONG_UNITS = 1e-6, 100
 # Most stages end within this many steps. After them, each step is joined by plain sweeps.
