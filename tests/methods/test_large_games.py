@@ -35,7 +35,16 @@ def test_a_general_sum_ring_with_weak_fields(dims):
     assert ref.regrets_from(fields, result.strategies).max() < 1e-9
 
 
-def test_a_classical_game_on_a_graph():
+def test_random_tables_on_a_ring():
+    rng, n = np.random.default_rng(0), 600
+    terms = [[((i, j % n), np.diag(rng.normal(size=9))) for j in (i - 1, i + 1)] for i in range(n)]
+    result = qg.solve(qg.local_game([3] * n, terms))
+    assert "Implicit steps" in result.stats["stages"]
+    fields = ref.pair_hamiltonians(terms, result.strategies)
+    assert ref.regrets_from(fields, result.strategies).max() < 1e-9
+
+
+def test_one_table_on_every_edge_of_a_tree():
     rng, n = np.random.default_rng(0), 200
     cycle = np.roll(np.eye(3), 1, 0)
     tables = np.array([cycle - 2 * cycle.T, np.eye(3)]) + rng.normal(0, 0.1, (2, 3, 3))
@@ -45,11 +54,25 @@ def test_a_classical_game_on_a_graph():
     for u, v in edges:
         earned[u] += tables[0] @ p[v]
         earned[v] += p[u] @ tables[1]
-    assert "Implicit steps" in result.stats["stages"]
     assert_allclose([(p * earned).sum(1), result.payoffs], [earned.max(1)] * 2, atol=1e-9)
 
 
-def test_a_channel_game_on_a_graph():
+@pytest.fixture
+def no_global_path(monkeypatch):
+    monkeypatch.setattr("qtn_games._methods.graph._TURNS", 0)
+
+
+def test_mending_serves_distributions(no_global_path):
+    tables = np.array([[[3, -1], [-1, 1]], [[-2, 1], [1, -1.5]]])
+    result = qg.solve(
+        qg.graph_game([(i, (i + 1) % 200) for i in range(200)], qg.classical_game(tables))
+    )
+    p = np.array(result.probabilities)
+    earned = np.roll(p, -1, 0) @ tables[0].T + np.roll(p, 1, 0) @ tables[1]
+    assert_allclose((p * earned).sum(1), earned.max(1), atol=1e-9)
+
+
+def test_a_channel_game_on_a_graph(no_global_path):
     reward = qutip.rand_herm([2, 2], density=1, seed=3)
     edge = qg.shared_state_game(qutip.bell_state(), qg.Game([reward, -0.5 * reward.trans()]))
     rng, n = np.random.default_rng(0), 150

@@ -17,8 +17,8 @@ from .weights import boltzmann, extremes, simplex
 
 #: In place of the projection's smoothing, this selects the exponential.
 EXPONENTIAL = -1.0
-#: Beyond this size of s·Y, rounding blurs the weights of tied levels.
-COLDEST = 1e12
+# Beyond these sizes of s·Y, rounding blurs the weights of a Gibbs state, and the multipliers.
+_COLDEST, _LARGEST = 3e10, 1e13
 # Newton decrements from which one more step is accurate enough: on the way, and at the end.
 _ROUGH, _FINE, _AT_A_KINK = 3e-3, 3e-8, 1e-15
 _MOST_STEPS = 60
@@ -209,7 +209,9 @@ def pinned_states(
     n, rotated, slopes, step = ys.shape[1], room[1], room[2][0], room[3][3]
     for row in range(len(ys)):
         y, size = _normalised(ys[row], room)
-        goal = max(min(size * scales[row], COLDEST), 1e-300)
+        goal = max(
+            min(size * scales[row], _COLDEST if smoothing == EXPONENTIAL else _LARGEST), 1e-300
+        )
         s, further = 0.0, 2.0 if smoothing == EXPONENTIAL else 1.0
         while s < goal:
             further = further if 1.5 * further < goal else goal
@@ -244,8 +246,8 @@ def least_top_levels(ys: Array, pins: Array, levels: Array, room: tuple[Array, .
     for row in range(len(ys)):
         y, size = _normalised(ys[row], room)
         s, further, bound = 0.0, 2.0, math.inf
-        while s < 10 * COLDEST:
-            further = min(further, 100 * COLDEST)
+        while s < _LARGEST:
+            further = min(further, 10 * _LARGEST)
             s, (further, decrement) = (
                 further,
                 _advance(
