@@ -11,12 +11,15 @@ from .._contraction.structures.network import Network
 from .._contraction.trains import Train, train_of
 from .._errors import GameError
 from .._support.arrays import Array
+from .._support.limits import require_memory
 from .diagrams import Diagram, read_diagram
 from .inputs import not_hermitian, probed_defect
 from .lines import lined_up
 
 # A network becomes an MPO, whose sweeps are compiled, if that has at most this many times its size.
 _GROWTH = 4
+# The measured peak of converting an MPO, real or complex, is 56 to 67 bytes an entry.
+_BYTES_PER_ENTRY = 72
 
 
 class QuimbOperator:
@@ -35,6 +38,8 @@ class QuimbOperator:
     def __init__(self, network: Any, name: str) -> None:
         self.name = name
         self._diagram, self.n_sites, self.tolerance = read_diagram(network, name, operator=True)
+        entries = sum(array.size for array in self._diagram.arrays)
+        require_memory(_BYTES_PER_ENTRY * entries, name, "Use smaller bonds, or local_game.")
         sizes, sites = self._diagram.sizes, self._diagram.sites
         self.dims = {i: sizes[row] for i, (row, _) in sites.items()}
         for i, (row, column) in sites.items():

@@ -56,6 +56,7 @@ def solve_graph(stages: Stages, start: Iterate) -> Iterator[Iterate]:
     )
     for attempt in count():
         yield from _mend(stages, _LONGEST_STEPS[attempt % len(_LONGEST_STEPS)], attempt > 0)
+        del stats["unsettled"]
         stages.problem.note_stage("LogitPath")
         yield from islice(path, _PATH_STEPS * (attempt + 1))
 
@@ -73,7 +74,7 @@ def _mend(stages: Stages, longest_step: float, tilted: bool) -> Iterator[Iterate
             yield (point := flow.step(0.0))
             if flow.errors.max() < _SETTLED:
                 break
-        unsettled = int(np.sum(flow.errors > _UNSETTLED))
+        unsettled = problem.stats["unsettled"]
         if not unsettled and (end := stages.finish(point, patience=2)):
             yield end
         if stall.reached(rounds, unsettled + 1):
@@ -103,6 +104,7 @@ class _Flow:
         step = np.nan_to_num(linear.solve(self._residual)) if linear else self._residual
         self.z = self.z - step / np.maximum(self._lengths(step) / self._longest_step, 1)[owners]
         self._evaluate(projection)
+        system.problem.stats["unsettled"] = int(np.sum(self.errors > _UNSETTLED))
         return self.point
 
     def place(self, players: Array, x: Array) -> None:

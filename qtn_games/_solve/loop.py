@@ -112,7 +112,8 @@ class Loop:
     def _iterate(self, interruption: Interruption) -> None:
         settings = self._settings
         total = settings.max_iterations if settings.method.batched else None
-        with progress(settings.progress_bar, total, type(settings.method).__name__) as bar:
+        label = type(settings.method).__name__
+        with progress(settings.progress_bar, total, label, self._problem.stats) as bar:
             for k, point in enumerate(iterates_of(settings.method, self._problem, self._start)):
                 now = self._note(k, point)
                 interruption.held = False

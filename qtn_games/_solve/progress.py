@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,10 +10,10 @@ from .._support.arrays import Array
 
 
 class Bar:
-    """Counts steps, and shows the Nash gap beside them."""
+    """Counts steps, and shows the stage and the Nash gap beside them."""
 
-    def __init__(self, bar: Any = None) -> None:
-        self._bar, self._due = bar, 0.0
+    def __init__(self, bar: Any = None, stats: Mapping[str, Any] | None = None) -> None:
+        self._bar, self._due, self._stats = bar, 0.0, stats or {}
         self._gap: Array | None = None
 
     def update(self, gap: Array | None = None) -> None:
@@ -28,12 +28,17 @@ class Bar:
     def show_gap(self) -> None:
         """Put the latest gap on the bar."""
         if self._gap is not None:
-            self._bar.set_postfix_str(f"Nash gap {self._gap.max():.1e}", refresh=False)
+            parts = [*self._stats.get("stages", [])[-1:], f"Nash gap {self._gap.max():.1e}"]
+            if self._stats.get("unsettled"):
+                parts.append(f"{self._stats['unsettled']:,} players unsettled")
+            self._bar.set_postfix_str(", ".join(parts), refresh=False)
 
 
 @contextmanager
-def progress(shown: bool, total: int | None, label: str) -> Iterator[Bar]:
-    """Give a bar, or one that does nothing."""
+def progress(
+    shown: bool, total: int | None, label: str, stats: Mapping[str, Any] | None = None
+) -> Iterator[Bar]:
+    """Give a bar that watches a run's `stats`, or one that does nothing."""
     if not shown:
         yield Bar()
         return
@@ -42,7 +47,7 @@ def progress(shown: bool, total: int | None, label: str) -> Iterator[Bar]:
         warnings.filterwarnings("ignore", "IProgress not found")
         from tqdm.auto import tqdm
     with tqdm(total=total, desc=label) as meter:
-        bar = Bar(meter)
+        bar = Bar(meter, stats)
         yield bar
         bar.show_gap()
         meter.total = meter.n  # an early end is a success, which a notebook would paint red

@@ -276,3 +276,10 @@ def test_state_with_no_cheap_mps_stays_a_network():
     assert Ket(state, None).mps() is None
     best = 1e-6 * np.prod([np.linalg.norm(pair, 2) ** 2 for pair in pairs])
     assert_allclose(qg.solve(overlap_game(state)).payoffs, best)
+
+
+def test_an_mpo_whose_conversion_would_exceed_the_limit_is_refused(monkeypatch):
+    mpo = qtn.MPO_rand_herm(20, 40, seed=0)
+    monkeypatch.setenv("QTN_GAMES_MAX_GIB", "0.005")
+    with pytest.raises(qg.GameError, match="smaller bonds"):
+        qg.common_game(mpo)

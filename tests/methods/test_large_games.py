@@ -84,6 +84,13 @@ def test_a_channel_game_on_a_graph(no_global_path):
     assert_allclose(result.payoffs, earned, atol=1e-10)
 
 
+def test_the_bar_counts_the_unsettled_players(no_global_path, capsys):
+    game = qg.local_game([2] * 200, ring_terms(np.random.default_rng(0), [2] * 200, traceless=0.8))
+    with pytest.warns(qg.ConvergenceWarning):
+        qg.solve(game, progress_bar=True, callback=lambda now: np.isnan(now.temperature))
+    assert "players unsettled" in capsys.readouterr().err
+
+
 def test_three_body_terms_on_a_ring():
     rng, n = np.random.default_rng(0), 160
     terms = [[(((i - 1) % n, i, (i + 1) % n), ref.hermitian(rng, 8))] for i in range(n)]
