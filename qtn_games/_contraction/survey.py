@@ -21,6 +21,8 @@ _PROBES, _SENSIBLE_PROBES = 6, 4
 _NOISE = 64 * EPS
 # Fields that differ this much between profiles have no one level of rounding.
 _DECADES = 1e-4
+# Random mixtures of many actions average out. Past this factor they say too little of the scale.
+_AVERAGED = 30
 # Probes that take longer than these seconds go one at a time, for the deadline and for memory.
 _QUICK = 0.02
 # A level this many times farther from the best than the one before it is a penalty.
@@ -115,8 +117,7 @@ class Survey:
         size, spread = sizes[: len(h)].max(0), spreads[: len(h)].max(0)
         separate = layout._each(lambda kind: kind.separate_levels)
         self.noise = np.where(separate, np.minimum(self.noise, _NOISE * size + given), self.noise)
-        # Random mixtures of many actions average out.
-        self.scale = np.where(spread / 4 > self.scale, spread, self.scale)
+        self.scale = np.where(spread / _AVERAGED > self.scale, spread, self.scale)
         smallest = np.min(np.maximum(sizes, spreads), axis=0, where=spreads > 0, initial=np.inf)
         return ~separate | (smallest > _DECADES * size)
 

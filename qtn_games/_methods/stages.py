@@ -31,6 +31,8 @@ _LONGEST_CASCADE = 300
 _PATIENCE, _PATIENCE_IF_COMMON = 10, 2000
 # The most extragradient steps and the patience: where a path would be quicker, and where not.
 _GRADIENTS_BEFORE_A_PATH, _GRADIENTS_ALONE = (150, 50), (None, 500)
+# On a graph a step costs little beside a path.
+_GRADIENTS_ON_A_GRAPH = 1000
 # Strategies this near count as the same, and units this far off as the wrong ones.
 _ALIKE, _WRONG_UNITS = 1e-6, 100
 # Most stages end within this many steps. After them, each step is joined by plain sweeps.
@@ -96,6 +98,7 @@ class Stages:
         """Take extragradient steps while the regrets fall, and fewer if a path can follow."""
         self.problem.note_stage("Extragradient")
         limit, patience = _GRADIENTS_BEFORE_A_PATH if self.system.affordable else _GRADIENTS_ALONE
+        limit = _GRADIENTS_ON_A_GRAPH if limit and self.system.sparse else limit
         steps = islice(extragradient(self.problem, start), most or limit)
         yield from self._descend(steps, Stall(patience), _NEAR_AFTER_GRADIENTS)
 
@@ -116,7 +119,8 @@ class Stages:
             yield from self._sweep_on(_SWEEPS_PER_STEP)
         for step, point in enumerate(points):
             yield point
-            yield from self._sweep_on(_SWEEPS_PER_STEP * cost * (step * cost >= _STEPS_ALONE))
+            if step * cost >= _STEPS_ALONE:
+                yield from self._sweep_on(_SWEEPS_PER_STEP * cost if factorising else 1)
 
     def finish(self, point: Iterate, patience: int) -> Iterate | None:
         """Return the end of Newton steps from `point`, if they are affordable and certify."""
