@@ -8,13 +8,15 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
-# Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "no_cfunc_wrapper": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc"},
-}
+
+def _options(function: Callable[..., Any]) -> dict[str, Any]:
+    """Let the contractions reorder their sums, so that they vectorise, and no other kernel.
+
+    The order that results can depend on whether a called kernel came from the cache, and then the
+    last digits would differ between processes.
+    """
+    reordered = {"contract", "reassoc"} if "._contraction." in function.__module__ else False
+    return {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": reordered}
 
 
 class _Cache(FunctionCache):
@@ -36,7 +38,7 @@ class _Cache(FunctionCache):
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` at its first call, and keep the machine code on disk."""
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_options(function))(function)
     with suppress(RuntimeError, OSError):  # no writable folder for the cache
         compiled._cache = _Cache(function)
     return compiled
@@ -44,7 +46,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` into each kernel that calls it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_options(function))(function)
 
 
 def merged(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -53,4 +55,4 @@ def merged(function: Callable[..., Any]) -> Callable[..., Any]:
     Each level of calls optimises all the code below it again, so this shortens the first run
     where a long function has a single caller.
     """
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return numba.njit(inline="always", **_options(function))(function)
