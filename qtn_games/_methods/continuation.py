@@ -87,7 +87,7 @@ class Curve:
         onwards = np.eye(1, len(start.u), len(start.u) - 1)[0]
         with self._system.threads():
             here = self._foothold(start, self._linearise(start), onwards)
-        step, rejections = _FIRST_STEP, 0
+        step, rejections, before = _FIRST_STEP, 0, None
         loops = _LoopWatch(
             self._care * (_PATIENCE + _PATIENCE_PER_PLAYER * len(self._system.layout))
         )
@@ -103,13 +103,16 @@ class Curve:
                 if found is None or jumped or found.point.beta > last_beta:
                     step, rejections = step / 2, rejections + 1
                     if step < _SHORTEST_STEP:
-                        return
+                        if self._exact or before is None:
+                            return
+                        # A rough point was too far off the curve: go back, and keep to it.
+                        self._exact, here, step = True, self._secured(before), _FIRST_STEP
                     here = self._secured(here) if rejections == 3 else here
                     continue
             self.bifurcations += flipped
             self.turning_points += bool(found.tangent[-1] * rate < 0)
             step *= min(1.0 if rejections else 2.5, 0.7 / max(self._care * found.strain, 1e-3))
-            here, rejections = found, 0
+            before, here, rejections = here, found, 0
             if loops.circling(here.point.beta):
                 return
             yield here.point

@@ -164,3 +164,9 @@ def test_a_users_method_still_sees_whole_matrices(game):
                 x = layout.pack_states([ket @ ket.conj().swapaxes(1, 2) for ket in kets])
 
     assert_allclose(qg.solve(game, Ground(), seed=0).payoffs, 1)
+
+
+def test_a_rough_path_that_strays_goes_back_and_keeps_to_the_curve():
+    table = np.random.default_rng(1).normal(size=(200, 2, 2, 2))
+    result = qg.solve(qg.bayesian_game(qutip.bell_state("00"), [table, -table]), timeout=60)
+    assert result.stats["stages"] == ["Extragradient", "LogitPath", "Newton"]
