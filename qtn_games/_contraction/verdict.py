@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._strategies.maps import assess, leads
+from .._strategies.maps import assess, gibbs, leads
 from .._support.arrays import EPS, Array
 from .blur import BLUR, drowned
 from .evidence import Evidence, gather
@@ -43,10 +43,6 @@ class Verdict(NamedTuple):
     def certified(self) -> Array:
         """Whether each profile is an equilibrium."""
         return np.all(self.regrets <= self.tolerances, axis=1)
-
-    def rows(self, chosen: Array) -> "Verdict":
-        """Return the verdict on some of the profiles."""
-        return Verdict(*(column[chosen] for column in self))
 
 
 def judge(
@@ -90,8 +86,7 @@ def are_strict(game: Contraction, x: Array, h: Array, ties: Array) -> Array:
     lead = leads(layout, x, h)
     strict = np.all(lead > 2 * ties, axis=1)
     if strict.any():
-        cold, exact = np.zeros(lead[strict].shape), np.zeros(len(layout))
-        best = layout._map(lambda kind, *own: kind.gibbs(*own), h[strict], each=(cold, exact))
+        best = gibbs(layout, h[strict], 0.0)
         after = leads(layout, best, game.hamiltonians(best))
         alike = (after >= 0.9 * lead[strict]) & (0.9 * after <= lead[strict])
         strict[strict] = alike.all(axis=1)
