@@ -9,7 +9,6 @@ from .._contraction.interface import Contraction
 from .._contraction.views.symmetric import are_alike
 from .._game.game import Game, contraction_of, layout_of
 from .._methods.base import Method, Problem, on_the_clock
-from .._methods.equations.linear import one_blas_thread
 from .._solve.loop import Loop, Settings
 from .._solve.result import PURE_WITHIN, Result, profile_of
 from .._solve.solve import problem_of
@@ -17,6 +16,7 @@ from .._strategies.maps import gibbs, purities
 from .._support.arrays import Array
 from .._support.clock import Deadline, OutOfTimeError
 from .._support.seeds import generator, seed_sequence
+from .._support.threads import one_blas_thread
 from .annealing import Annealer
 from .batch import Alike, Batch
 from .certify import judged

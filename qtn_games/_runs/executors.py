@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from .._errors import GameError
-from .._methods.equations.linear import one_blas_thread
 from .._solve.interrupts import CALLER_STOPPED, Interruption
 from .._solve.progress import progress
 from .._support.clock import Deadline, checkpoint
+from .._support.threads import one_blas_thread
 from .parcels import Undelivered, parcel_for
 
 _Found = TypeVar("_Found")

@@ -1,9 +1,6 @@
 """Linear algebra for Newton steps, the same for dense and sparse matrices."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +8,6 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
-from threadpoolctl import ThreadpoolController
 
 from ..._support.arrays import Array
 
@@ -95,30 +91,3 @@ def elimination_cost(dependencies: sp.csr_array, block: int) -> float:
     profile = min(np.square(widths + 1.0).sum(), 4.0 * n + float(cycles) ** 3)
     # Probing the Jacobian grows with the square of a hub's degree.
     return float(block**3 * (profile + np.square(np.diff(graph.indptr), dtype=float).sum()))
-
-
-_lock = threading.Lock()
-_holders: list[Any] = []
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread.
-
-    NumPy and SciPy each bring a pool of spinning threads, and a loop that alternates between
-    them on small matrices runs several times slower than on one thread.
-    """
-    with _lock:  # the limit is global, so the first holder sets it and the last lifts it
-        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            limiter = _holders.pop()
-            if not _holders:
-                limiter.restore_original_limits()
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -17,10 +17,11 @@ from ..._strategies.subspace import Subspace
 from ..._support.arrays import Array
 from ..._support.clock import checkpoint
 from ..._support.limits import memory_limit
+from ..._support.threads import one_blas_thread
 from ..base import Iterate, Problem
 from .blocks import BlockDiagonal
 from .elimination import Elimination
-from .linear import Factors, Linearisation, elimination_cost, factorise, one_blas_thread, shifted
+from .linear import Factors, Linearisation, elimination_cost, factorise, shifted
 
 # One factorisation of this many operations takes a few seconds, and cannot be interrupted.
 _MOST_DENSE_OPERATIONS = 2.2e11
