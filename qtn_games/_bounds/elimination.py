@@ -14,11 +14,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._contraction.sharing.measured import BellTerm
+from .._contraction.sharing.bayesian import BellTerm
 from .._errors import GameError
 from .._solve.progress import Bar
 from .._support.arrays import Array, starts_of
 from .._support.clock import checkpoint
+from .tables import Sizes
 
 # One table of this many sums takes 256 MB, and the choices that are kept for all of them 2 GB.
 _MOST_AT_ONCE, _MOST_SUMS = 2**25, 2**32
@@ -41,9 +42,9 @@ class _Order(NamedTuple):
 class Elimination:
     """The search for the best deterministic profile. One that is too wide is refused here."""
 
-    def __init__(self, terms: Sequence[BellTerm], types: Array, answers: Array) -> None:
-        self._firsts = starts_of(types).tolist()
-        self._answers: list[int] = np.repeat(answers, types).tolist()
+    def __init__(self, terms: Sequence[BellTerm], sizes: Sizes) -> None:
+        self._firsts = starts_of(sizes.types).tolist()
+        self._answers: list[int] = np.repeat(sizes.answers, sizes.types).tolist()
         self._factors = list(self._split(terms))
         self._neighbours: list[set[int]] = [set() for _ in self._answers]
         for variables, _ in self._factors:

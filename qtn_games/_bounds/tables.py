@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._contraction.sharing.bayesian import NEEDS_FEW, answers_of, table_shape
 from .._equilibria.finite.actions import MOST_ENTRIES, Finite
 from .._errors import GameError
-from .._game.game import Game, contraction_of, layout_of, require_game
-from .._strategies.sets.measurements import MeasurementSet
+from .._game.game import Game, contraction_of, require_game
+from .._game.readers.operations import without_source
+from .._strategies.layout import Layout
 from .._support.arrays import EPS, Array
 from .._support.display import shown_count
 from .._support.limits import joint_size, require_memory
@@ -33,6 +35,13 @@ class Sizes:
 
     types: tuple[int, ...]
     answers: tuple[int, ...]
+
+    @staticmethod
+    def of(layout: Layout) -> "Sizes":
+        """Return those of players who measure. A Source is not among them."""
+        n = len(without_source(layout))
+        shape = tuple(table_shape(layout, range(n)))
+        return Sizes(shape[:n], shape[n:])
 
     @property
     def n_players(self) -> int:
@@ -66,37 +75,26 @@ class Tables(Sizes):
 
     def objective(self, weights: Array) -> Objective:
         """Return ``Σ weights[i] r_i``."""
+        if not np.isfinite(self.offsets).all():
+            raise OverflowError
         table = np.tensordot(weights, self.values, 1)
         best = table.max(tuple(range(self.n_players, table.ndim)), keepdims=True)
         table = (table - best) * (best - table > 4 * EPS * np.abs(best))
         return Objective(table, math.fsum([*best.ravel(), *(weights * self.offsets)]))
 
 
-def sizes_of(game: Game) -> Sizes | None:
-    """Return the sizes of a Bayesian game, and None for any other."""
-    if not hasattr(contraction_of(game), "weighted_tables"):
-        return None
-    each = (layout_of(game).sets[i] for i in range(game.n_players))
-    sets = [kind for kind in each if isinstance(kind, MeasurementSet)]
-    return Sizes(tuple(kind.types for kind in sets), tuple(kind.answers for kind in sets))
-
-
 def require_few(sizes: Sizes) -> Sizes:
     """Refuse more players than a table has room for."""
-    fix = "This needs whole tables, and so a few players."
-    require_within(sizes.n_players, MOST_PLAYERS, "it has {} players", fix)
+    require_within(sizes.n_players, MOST_PLAYERS, "it has {} players", NEEDS_FEW)
     return sizes
 
 
-def tables_of(game: Game, caller: str, finite: bool = False, gains: bool = False) -> Tables:
-    """Return the tables of a Bayesian game, or with `finite` also those of a game with no types.
-
-    With `gains` they may lack what a player's own answer does not change, lest it round the rest.
-    """
-    contraction: Any = contraction_of(require_game(game))
-    if sizes := sizes_of(game):
-        require_few(sizes)
-        values, constants = contraction.weighted_tables(gains)
+def tables_of(game: Game, caller: str, finite: bool = False) -> Tables:
+    """Return the tables of a Bayesian game, or with `finite` also those of a game with no types."""
+    contraction = contraction_of(require_game(game))
+    if answers := answers_of(contraction):
+        sizes = require_few(Sizes.of(contraction.layout))
+        values, constants = answers.weighted_tables()
         return Tables(sizes.types, sizes.answers, values, constants, np.zeros(len(values)))
     actions = Finite.of(contraction)
     if finite and actions:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from statistics import mean
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._contraction.sharing.bayesian import answers_of
 from .._errors import GameError
-from .._game.game import Game, require_game
+from .._game.game import Game, contraction_of, require_game
 from .._game.readers.inputs import as_weights, brief
 from .._solve.progress import Bar, progress
 from .._support.arguments import flag, real_number
@@ -20,10 +22,23 @@ from .._support.clock import Deadline, OutOfTimeError, watching
 from .._support.display import Summary, shown_rows
 from . import boxes
 from .bound import Bound
-from .tables import Objective, Sizes, Tables, require_few, require_within, sizes_of, tables_of
+from .tables import Objective, Sizes, Tables, require_few, require_within, tables_of
 
 #: Conditions of equilibrium with this many terms are some minutes' work.
 MOST_TERMS = 5 * 10**6
+
+
+@contextmanager
+def refusing_overflow() -> Iterator[None]:
+    """Stop at the first sum that overflows, after which no maximum would be right."""
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except (OverflowError, FloatingPointError):
+        raise GameError(
+            "Sums or differences of these payoffs overflow double precision. Scale the payoffs "
+            "down, or the weights."
+        ) from None
 
 
 class Task:
@@ -37,15 +52,16 @@ class Task:
         seconds = math.inf if timeout is None else timeout
         self._seconds = real_number(seconds, "timeout", "of seconds, at least 0", lambda t: t >= 0)
         self.remaining = Deadline(self._seconds).remaining
-        #: None unless the players have types. A Source is not among them, and takes no weight.
-        self.bayesian = sizes_of(require_game(game))
-        self.weights = as_weights(weights, (self.bayesian or game).n_players)
+        #: None unless the players have types.
+        self.answers = answers_of(contraction_of(require_game(game)))
+        self._sizes = self.answers and Sizes.of(self.answers.layout)
+        self.weights = as_weights(weights, (self._sizes or game).n_players)
         self._is_mean = bool(np.all(self.weights == 1 / len(self.weights)))
 
     @cached_property
     def sizes(self) -> Sizes:
         """The shape of the game's whole tables."""
-        return require_few(self.bayesian or self.tables)
+        return require_few(self._sizes or self.tables)
 
     @cached_property
     def tables(self) -> Tables:
@@ -55,7 +71,9 @@ class Task:
     @cached_property
     def gains(self) -> Tables:
         """Those tables, for the conditions of equilibrium."""
-        return tables_of(self._game, self._caller, finite=True, gains=True)
+        tables = self.tables
+        gains = self.answers.gain_tables() if self.answers else None
+        return tables if gains is None else replace(tables, values=gains)
 
     @cached_property
     def objective(self) -> Objective:

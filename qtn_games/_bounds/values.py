@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._contraction.sharing.measured import MeasuredLine
+from .._contraction.sharing.bayesian import LocalTerms
 from .._equilibria.finite.actions import Finite
 from .._errors import ConvergenceWarning
 from .._game.game import Game, contraction_of, layout_of
 from .._game.profiles import Strategies
-from .._strategies.sets.measurements import MeasurementSet
 from .._support.arrays import Array
 from .._support.clock import OutOfTimeError, checkpoint
 from .._support.display import Summary
@@ -25,7 +24,7 @@ from .linear import minimise_linear
 from .moments import Moments, moments_of, read_level
 from .semidefinite import Program
 from .tables import MOST_PLAYERS, Sizes, require_within
-from .task import MOST_TERMS, Task
+from .task import MOST_TERMS, Task, refusing_overflow
 
 # Each limit is some minutes' work.
 _MOST_SUMS = 10**11
@@ -36,6 +35,7 @@ _TIGHT, _CONVERGED = 1e-8, 1e-6
 _CLASSICAL = "Classical value", "all strategies with shared randomness"
 
 
+@refusing_overflow()
 def classical_value(
     game: Game,
     *,
@@ -83,9 +83,8 @@ def classical_value(
            [0.25, 0.  ]])
     """
     task = Task(game, "classical_value", weights, equilibrium, timeout, progress_bar)
-    contraction, sizes = contraction_of(game), task.bayesian
-    if sizes and isinstance(contraction, MeasuredLine) and not task.equilibrium:
-        return _classical_value_of_terms(task, game, contraction, sizes)
+    if task.answers and task.answers.local and not task.equilibrium:
+        return _classical_value_of_terms(task, game, task.answers.local)
     if task.equilibrium:
         fix = "Without equilibrium=True the value is an upper bound, and find_equilibria a lower."
         what = "its correlated equilibria have {} terms in their conditions"
@@ -106,10 +105,11 @@ def classical_value(
     tables = task.tables
     with task.running(sums) as bar:
         best = plans.best_plans(tables, task.objective.table, bar)
-    behaviour, strategies = plans.behaviour_of_plans(tables, best), _deterministic(game, best)
+    behaviour, strategies = plans.behaviour_of_plans(tables, best), _deterministic(task, game, best)
     return task.attained(*_CLASSICAL, behaviour, best, strategies=strategies)
 
 
+@refusing_overflow()
 def no_signalling_value(
     game: Game,
     *,
@@ -162,6 +162,7 @@ def no_signalling_value(
     return task.attained(title, over, found[:size].reshape(task.objective.table.shape))
 
 
+@refusing_overflow()
 def quantum_bound(
     game: Game,
     *,
@@ -221,20 +222,19 @@ def quantum_bound(
     ]
     if stop:
         message = f"quantum_bound stopped early: {stop}. The bound holds, but may be loose."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     summary = Summary(f"Quantum bound: at most {_rounded_up(value)}", [task.fact(), *facts])
     return Bound(value, task.weights, converged=not stop, _summary=summary)
 
 
-def _classical_value_of_terms(task: Task, game: Game, line: MeasuredLine, sizes: Sizes) -> Bound:
-    search = Elimination(
-        line.weighted_terms(task.weights), np.array(sizes.types), np.array(sizes.answers)
-    )
+def _classical_value_of_terms(task: Task, game: Game, terms: LocalTerms) -> Bound:
+    sizes = Sizes.of(layout_of(game))
+    search = Elimination(terms.weighted(task.weights), sizes)
     with task.running(search.sums) as bar:
         best = search.best_plans(bar)
     small = sizes.n_players <= MOST_PLAYERS and sizes.entries <= _MOST_PROBABILITIES
     behaviour = plans.behaviour_of_plans(sizes, best) if small else None
-    payoffs, strategies = line.payoffs_of_plans(best), _deterministic(game, best)
+    payoffs, strategies = terms.payoffs(best), _deterministic(task, game, best)
     return task.exact(*_CLASSICAL, payoffs, behaviour, best, strategies=strategies)
 
 
@@ -275,10 +275,10 @@ def _rounded_up(value: float) -> str:
     return f"{float(Context(9, ROUND_CEILING).create_decimal(value)):.9g}"
 
 
-def _deterministic(game: Game, answers: Sequence[Array]) -> Strategies:
+def _deterministic(task: Task, game: Game, answers: Sequence[Array]) -> Strategies:
     """Return the profile in which everyone gives these answers, whatever their share."""
     layout = layout_of(game)
-    if not isinstance(layout.sets[0], MeasurementSet):
+    if not task.answers:
         return Strategies(layout, Finite(contraction_of(game)).play(np.transpose(answers))[0])
     x = layout.maximally_mixed()[0].copy()
     for i, plan in enumerate(answers):

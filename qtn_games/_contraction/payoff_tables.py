@@ -18,6 +18,13 @@ def along_each_axis(tensor: Array, matrices: Sequence[Array]) -> Array:
     return tensor
 
 
+def on_axes(term: Array, axes: Sequence[int] | Array, ndim: int) -> Array:
+    """Return a term whose axes are `axes` of a whole table, ready to be added to that."""
+    return np.expand_dims(
+        term.transpose(np.argsort(axes)), np.setdiff1d(range(ndim), axes).tolist()
+    )
+
+
 def outcomes_of_basis_states(effects: Array, d: int) -> Array:
     """Return the probabilities (outcome, basis state) of a POVM given as rows of coefficients."""
     probabilities = effects[:, :d] @ diagonal_basis(d)

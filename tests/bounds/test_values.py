@@ -268,3 +268,24 @@ def test_a_quantum_bound_survives_its_timeout_and_ctrl_c(monkeypatch, capsys):
     with pytest.warns(qg.ConvergenceWarning, match="interrupted"):
         assert qg.quantum_bound(game, progress_bar=True).value >= 0.251471
     assert "quantum_bound" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("value", [qg.classical_value, qg.no_signalling_value, qg.quantum_bound])
+@pytest.mark.parametrize("form", ["table", "terms", "constant"])
+def test_a_value_that_overflows_is_refused(value, form):
+    x, y, a, b = np.indices((2, 2, 2, 2))
+    table = 1e308 * (-1.0) ** (a + b + x * y)
+    given = {"table": table, "terms": [((0, 1), table)], "constant": np.abs(table)}[form]
+    with np.errstate(all="ignore"):
+        game = qg.bell_game(qutip.bell_state("00"), given)
+    with pytest.raises(qg.GameError, match="overflow double precision"):
+        value(game)
+
+
+def test_huge_payoffs_have_their_value_if_nothing_overflows():
+    table = 1e308 * np.array([[0.6, 0], [1, 0.2]])
+    game = qg.classical_game([table, table.T])
+    assert_allclose(qg.classical_value(game).value, 0.6e308)
+    assert_allclose(qg.classical_value(game, equilibrium=True).value, 0.2e308)
+    with pytest.raises(qg.GameError, match="overflow double precision"):
+        qg.classical_value(qg.classical_game([1.7 * table, 1.7 * table.T]), equilibrium=True)

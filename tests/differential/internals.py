@@ -9,6 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 import qtn_games as qg
+from qtn_games._contraction.sharing.sourced import SourcedMeasurements, SourcedOperations
 from qtn_games._contraction.structures.composite import ZeroSum
 from qtn_games._contraction.views.restricted import Restricted
 from qtn_games._contraction.views.symmetric import Representative, is_symmetric
@@ -65,7 +66,9 @@ def zero_sum(game):
 
 def sourced(game, weights):
     shares = [layout_of(game).sets[i].share for i in range(game.n_players)]
-    return with_source(game, qg.Source(shares, weights))
+    measuring = layout_of(game).sets[0].acts_by == "measurements"
+    kind = SourcedMeasurements if measuring else SourcedOperations
+    return with_source(game, qg.Source(shares, weights), kind)
 
 
 def widened(game):

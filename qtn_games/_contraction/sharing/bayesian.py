@@ -2,8 +2,9 @@
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,62 @@ from ..jacobian import hoisted
 from ..penalties import fine_range
 from ..structure import Structure
 
+ASK_FOR_A_MARGINAL = "Ask for a marginal, with players=[…]."
+NEEDS_FEW = "This needs whole tables, and so a few players."
+
+
+class BellTerm(NamedTuple):
+    """``Σ table(x, a) p(a|x)`` on some players, with their types' axes and then their answers'."""
+
+    players: list[int]
+    table: Array
+
+
+class LocalTerms(NamedTuple):
+    """What a search for the best classical play needs, where whole tables may be too large."""
+
+    #: Gives terms that sum to ``Σ weights[i] r_i``.
+    weighted: Callable[[Array], list[BellTerm]]
+    #: Gives the payoffs if player i answers ``plans[i][x]`` to type x.
+    payoffs: Callable[[Sequence[Array]], Array]
+
+
+class Answered(ABC):
+    """What every structure offers whose players have types and answers."""
+
+    layout: Layout
+    local: LocalTerms | None = None
+
+    @abstractmethod
+    def weighted_tables(self) -> tuple[Array, Array]:
+        """Return the T_i and c_i for which player i earns ``Σ T_i(x, a) p(a|x) + c_i``."""
+
+    def gain_tables(self) -> Array | None:
+        """Return the T_i less what i's answer does not change, or None if that rounded nothing."""
+        return None
+
+    @abstractmethod
+    def marginal(self, x: Array, players: Sequence[int]) -> Array:
+        """Return the expectations of some players' shares, in their order."""
+
+    def behaviour(self, x: Array, players: Sequence[int]) -> Array:
+        """Return p(a|x) of some players, in a batch of one profile."""
+        n, p = len(players), self.marginal(x, players)
+        cells = joint_size(table_shape(self.layout, players))
+        require_memory(32 * cells, "This behaviour", ASK_FOR_A_MARGINAL)
+        for i in players:
+            kind: Any = self.layout.sets[i]
+            p = np.tensordot(p, kind.effects(x[0, self.layout.block(i)]), (0, 2))
+        return p.transpose(*range(0, 2 * n, 2), *range(1, 2 * n, 2)).clip(0, 1)
+
+
+def answers_of(game: object) -> Answered | None:
+    """Return `game`, if its players have types and answers."""
+    return game if isinstance(game, Answered) else None
+
 
 @saved("bayesian", "state prior values which offsets", any_sets=True)
-class Bayesian(Structure):
+class Bayesian(Structure, Answered):
     """Payoffs ``Σ prior[x] values[which[i], x, a] Tr(σ E[x_0][a_0] ⊗ …) + offsets[i]``.
 
     `state` holds σ's expectations in the Hermitian basis, with one axis for each player.
@@ -104,14 +158,14 @@ class Bayesian(Structure):
         require_memory(32 * table.size * self.state.size, what, "Use game.payoffs.")
         return self._in_coordinates(np.outer(table, self.state), range(len(self.layout)))
 
-    def weighted_tables(self, gains: bool = False) -> tuple[Array, Array]:
-        """Return the T_i and c_i for which player i earns ``Σ T_i(x, a) p(a|x) + c_i``."""
+    def weighted_tables(self) -> tuple[Array, Array]:
+        """Multiply by the prior."""
         prior = self.prior.reshape(*self.prior.shape, *[1] * self.prior.ndim)
         return self.values[self.which] * prior, self.offsets
 
-    def behaviour(self, x: Array, players: Sequence[int]) -> Array:
-        """Return p(a|x) of some players, in a batch of one profile."""
-        return behaviour_on(marginal(self.state, players), self.layout, x, players)
+    def marginal(self, x: Array, players: Sequence[int]) -> Array:
+        """Trace the others out."""
+        return traced_to(self.state, players)
 
     def describe(self) -> str:
         """Name the structure in a few words."""
@@ -151,29 +205,24 @@ class Bayesian(Structure):
     ) -> None:
         sets: list[Any] = [layout.sets[i] for i in range(len(layout))]
         require([type(kind) is MeasurementSet for kind in sets])
-        types, answers = [kind.types for kind in sets], [kind.answers for kind in sets]
+        shape = table_shape(layout, range(len(sets)))
         require_numbers(state, *(kind.share**2 for kind in sets))
-        require_numbers(prior, *types)
-        require_numbers(values, len(values), *types, *answers)
+        require_numbers(prior, *shape[: len(sets)])
+        require_numbers(values, len(values), *shape)
         require_indices(which, 0, len(values), len(sets))
         require_numbers(offsets, len(sets))
 
 
-def marginal(state: Array, players: Sequence[int]) -> Array:
+def traced_to(state: Array, players: Sequence[int]) -> Array:
     """Return the expectations of some players' shares, in their order."""
     others = [i for i in range(state.ndim) if i not in players]
     return state.transpose(*others, *players)[(0,) * len(others)]
 
 
-def behaviour_on(state: Array, layout: Layout, x: Array, players: Sequence[int]) -> Array:
-    """Return p(a|x) for a state's expectations, whose axes are those of `players`."""
-    n, p = state.ndim, state
-    sets: Any = layout.sets
-    cells = joint_size(sets[i].types * sets[i].answers for i in players)
-    require_memory(32 * cells, "This behaviour", "Ask for a marginal, with players=[…].")
-    for i in players:
-        p = np.tensordot(p, sets[i].effects(x[0, layout.block(i)]), (0, 2))
-    return p.transpose(*range(0, 2 * n, 2), *range(1, 2 * n, 2)).clip(0, 1)
+def table_shape(layout: Layout, players: Sequence[int]) -> list[int]:
+    """Return the numbers of types of some players, and then those of their answers."""
+    sets: list[Any] = [layout.sets[i] for i in players]
+    return [kind.types for kind in sets] + [kind.answers for kind in sets]
 
 
 def by_contrasts(table: Array, prior: Array) -> Array:

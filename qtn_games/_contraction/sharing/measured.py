@@ -5,10 +5,10 @@ the answers. So these games are contracted as operations on a shared state are.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,25 +17,28 @@ from ..._strategies.layout import Layout
 from ..._support.arrays import Array, starts_of
 from ..._support.limits import joint_size, require_memory
 from ..._support.saved import require, require_indices, require_numbers, saved
+from ..payoff_tables import on_axes
 from ..penalties import Ranges, fine_ranges_of_mpos
 from ..structure import LineForm, Structure, TermList, exact_offset
 from ..trains import Train, split, whole_tensor
 from ..wrapper import Alias
-from .actions import Actions, Noise
-from .bayesian import as_rows, behaviour_on, by_contrasts
+from .actions import Actions, shares_of
+from .bayesian import (
+    ASK_FOR_A_MARGINAL,
+    NEEDS_FEW,
+    Answered,
+    BellTerm,
+    LocalTerms,
+    as_rows,
+    by_contrasts,
+    table_shape,
+)
 from .choice import along_a_line
 from .states import State, require_joint, require_state
 
 
-class BellTerm(NamedTuple):
-    """``Σ table(x, a) p(a|x)`` on some players, with their types' axes and then their answers'."""
-
-    players: list[int]
-    table: Array
-
-
 @saved("measured_line", "state bonds pure values arities sites rewards mpos which", any_sets=True)
-class MeasuredLine(Alias):
+class MeasuredLine(Alias, Answered):
     """Player i earns the Bell expression ``which[i]``, on the `State` of the first three fields.
 
     Expression r is ``mpos[r]``, a pair of its players and their cores (left, type, answer, right).
@@ -61,7 +64,7 @@ class MeasuredLine(Alias):
         self.state, self.bonds, self.pure, self.values = state, bonds, pure, values
         self.arities, self.sites, self.rewards = arities, sites, rewards
         self.mpos, self.which, self.layout = mpos, which, layout
-        self._actions = Actions(layout, Noise.none(len(layout)))
+        self._actions = Actions(layout)
         self._line = State(self._actions.shares, state, bonds, pure).line
         chained = np.array([mpo is not None for mpo in mpos])[which]
         forms = [
@@ -71,6 +74,7 @@ class MeasuredLine(Alias):
         ]
         super().__init__(along_a_line(self._actions, self._line, forms))
         self.sweeps_in_relax, self.fine_range = self.inner.sweeps_in_relax, self._fine()[which]
+        self.local = LocalTerms(self.weighted_terms, self.payoffs_of_plans)
 
     def relax(self, x: Array) -> None:
         """Let the players respond best in any order that is quick."""
@@ -82,7 +86,7 @@ class MeasuredLine(Alias):
         bounds, at = starts_of(self.arities).tolist(), 0
         for first, last in pairwise(bounds):
             players = self.sites[first:last].tolist()
-            shape = _shape(self.layout, players)
+            shape = table_shape(self.layout, players)
             yield BellTerm(players, self.values[at : (at := at + math.prod(shape))].reshape(shape))
 
     def weighted_terms(self, weights: Array) -> list[BellTerm]:
@@ -95,30 +99,35 @@ class MeasuredLine(Alias):
                 terms.append(BellTerm(mpo[0].tolist(), total * self._table_of(*mpo)))
         return terms
 
-    def weighted_tables(self, gains: bool = False) -> tuple[Array, Array]:
-        """Return the T_i and c_i for which player i earns ``Σ T_i(x, a) p(a|x) + c_i``.
+    def weighted_tables(self) -> tuple[Array, Array]:
+        """Add up the terms."""
+        return self._summed(lambda term, player: term.table)
 
-        With `gains`, only what changes with the player's own answer must be right.
-        """
-        n, shape = len(self.layout), _shape(self.layout, range(len(self.layout)))
-        fix = "This needs whole tables, and so a few players."
-        require_memory(8 * (n + 2) * joint_size(shape), "A table on all players", fix)
+    def gain_tables(self) -> Array:
+        """Add up what a player's own answer changes in each term."""
+
+        def from_the_best(term: BellTerm, player: int) -> Array:
+            answer = [len(term.players) + k for k, i in enumerate(term.players) if i == player]
+            return term.table - term.table.max(tuple(answer), keepdims=True)
+
+        return self._summed(from_the_best)[0]
+
+    def _summed(self, part: Callable[[BellTerm, int], Array]) -> tuple[Array, Array]:
+        """Add up a `part` of each term of each player, as a whole table and a constant."""
+        n, shape = len(self.layout), table_shape(self.layout, range(len(self.layout)))
+        require_memory(8 * (n + 2) * joint_size(shape), "A table on all players", NEEDS_FEW)
         tables, constants = np.zeros((n, *shape)), [list[float]() for _ in range(n)]
         for player, (table, own) in enumerate(zip(tables, constants, strict=True)):
-            for players, term in self.weighted_terms(np.eye(n)[player]):
-                if gains:
-                    answer = [len(players) + k for k, i in enumerate(players) if i == player]
-                    term = term - term.max(tuple(answer), keepdims=True)
+            for whole in self.weighted_terms(np.eye(n)[player]):
+                players, term = whole.players, part(whole, player)
                 # What no answer changes stays out of the sum, where it would round the rest.
                 rows = term.reshape(math.prod(term.shape[: len(players)]), -1)
                 levels = np.array([*map(exact_offset, rows)])
                 term = (rows - levels[:, None]).reshape(term.shape)
                 own.extend(levels)
-                axes = [*players, *(n + i for i in players)]
-                others = sorted(set(range(2 * n)) - set(axes))
                 # The others' types share the term evenly, since none of them changes its worth.
-                share = math.prod(shape[i] for i in others if i < n)
-                table += np.expand_dims(term.transpose(np.argsort(axes)), others) / share
+                share = math.prod(shape[i] for i in range(n) if i not in players)
+                table += on_axes(term, [*players, *(n + i for i in players)], 2 * n) / share
         return tables, np.array([*map(math.fsum, constants)])
 
     def payoffs_of_plans(self, plans: Sequence[Array]) -> Array:
@@ -133,17 +142,12 @@ class MeasuredLine(Alias):
                 own.append(reduce(np.matmul, (link.sum(1) for link in links)).trace().real)
         return np.array([*map(math.fsum, entries)])[self.which]
 
-    def behaviour(self, x: Array, players: Sequence[int]) -> Array:
-        """Return p(a|x) of some players, in a batch of one profile."""
-        shares = [self._actions.shares[i] for i in players]
-        bond = max(map(len, self._line.lefts))
-        require_joint(
-            shares, 8 * bond, "The state of these players", "Ask for a marginal, with players=[…]."
-        )
+    def marginal(self, x: Array, players: Sequence[int]) -> Array:
+        """Pass along the line."""
+        shares, bond = [self._actions.shares[i] for i in players], max(map(len, self._line.lefts))
+        require_joint(shares, 8 * bond, "The state of these players", ASK_FOR_A_MARGINAL)
         ((_, reduced),) = self._line.reduced([tuple(sorted(players))])
-        return behaviour_on(
-            reduced.transpose(np.argsort(np.argsort(players))), self.layout, x, players
-        )
+        return reduced.transpose(np.argsort(np.argsort(players)))
 
     def describe(self) -> str:
         """Name the structure in a few words."""
@@ -172,7 +176,7 @@ class MeasuredLine(Alias):
         return LineForm(which, constants[which], trains, terms)
 
     def _table_of(self, players: Array, cores: Sequence[Array]) -> Array:
-        shape = _shape(self.layout, players.tolist())
+        shape = table_shape(self.layout, players.tolist())
         fix = "That is not tractable for a long MPO. Give local terms, or fewer players."
         bond = max(map(len, cores))
         require_memory(32 * bond**2 * joint_size(shape), "This MPO as one table", fix)
@@ -207,7 +211,7 @@ class MeasuredLine(Alias):
     ) -> None:
         n = len(layout)
         require([kind.acts_by == "measurements" for kind in layout.sets.distinct])
-        require_state(layout.sets.each(lambda kind: kind.share), state, bonds, pure)  # type: ignore[attr-defined]
+        require_state(shares_of(layout), state, bonds, pure)
         require_indices(which, 0, len(mpos), n)
         require_indices(rewards, 0, len(mpos))
         require([len(np.unique(which)) == len(mpos), *(np.diff(rewards) >= 0)])
@@ -216,18 +220,13 @@ class MeasuredLine(Alias):
         require_indices(sites, 0, n, arities.sum())
         supports = [own.tolist() for own in np.split(sites, starts_of(arities)[1:])[:-1]]
         require([len(set(own)) == len(own) for own in supports])
-        require_numbers(values, sum(math.prod(_shape(layout, own)) for own in supports))
+        require_numbers(values, sum(math.prod(table_shape(layout, own)) for own in supports))
         for players, cores in filter(None, mpos):
             require_indices(players, 0, n, len(cores))
             require([len(cores) > 0, *(np.diff(players) > 0)])
             for i, core, following in zip(players, cores, [*cores[1:], cores[0]], strict=True):
-                shape = len(core), *_shape(layout, [i]), len(following)
+                shape = len(core), *table_shape(layout, [i]), len(following)
                 require_numbers(core, *shape, kinds=(float, complex))
-
-
-def _shape(layout: Layout, players: Sequence[int]) -> list[int]:
-    sets: list[Any] = [layout.sets[i] for i in players]
-    return [kind.types for kind in sets] + [kind.answers for kind in sets]
 
 
 def _train(players: Array, cores: Sequence[Array]) -> Train:

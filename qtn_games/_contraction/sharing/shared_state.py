@@ -36,7 +36,7 @@ class SharedState(Alias):
         after: Array,
         readout: Array | None,
     ) -> None:
-        self._actions = actions = Actions(layout, Noise(channels, before, after))
+        self.actions = actions = Actions(layout, Noise(channels, before, after))
         n, shares = len(layout), actions.shares
         self._state = State(shares, state, bonds, pure)
         super().__init__(cheapest_contraction(actions, self._state, as_structure(referee), readout))
@@ -62,7 +62,7 @@ class SharedState(Alias):
 
     def final_state(self, x: Array) -> Array:
         """Return the density matrix that the referee receives, in a batch of one profile."""
-        return final_matrix(self._state.joint, self._actions.transfers(x), self.readout)
+        return final_matrix(self._state.joint, self.actions.transfers(x), self.readout)
 
     def describe(self) -> str:
         """Name the structure in a few words."""

@@ -17,8 +17,8 @@ from ..._support.saved import require, require_numbers, saved
 from ..penalties import first_input_of
 from ..structure import Structure
 from ..wrapper import as_structure
-from .actions import Actions, Noise, shares_of
-from .bayesian import behaviour_on, by_contrasts, marginal
+from .actions import Actions, shares_of
+from .bayesian import Answered, by_contrasts, traced_to
 from .joint import applied, gradient
 from .rewards import distinct_rewards
 from .shared_state import SharedState
@@ -36,13 +36,12 @@ class Sourced(Structure):
         layout: Layout,
         game: Any,
         weights: Array,
-        noise: Noise,
+        actions: Actions,
         rewards: Sequence[Array],
         offsets: Array,
     ) -> None:
         super().__init__(layout)
-        self.game, self.weights, self._n = game, weights, len(weights)
-        self._actions = Actions(game.layout, noise)
+        self.game, self.weights, self._n, self._actions = game, weights, len(weights), actions
         self._states: Any = layout.sets[self._n]
         self._largest = math.prod(map(max, rewards[0].shape, shares_of(game.layout) ** 2))
         require_memory(32 * self._largest, "This game with a Source", "Use smaller shares.")
@@ -109,8 +108,8 @@ class SourcedOperations(Sourced):
 
     def __init__(self, layout: Layout, game: SharedState, weights: Array) -> None:
         rewards, which = distinct_rewards(as_structure(game.referee), game.readout)
-        noise = Noise(game.channels, game.before, game.after)
-        super().__init__(layout, game, weights, noise, [rewards[m] for m in which], game.offsets)
+        each = [rewards[m] for m in which]
+        super().__init__(layout, game, weights, game.actions, each, game.offsets)
 
     def final_state(self, x: Array) -> Array:
         """Return the density matrix that the referee receives, in a batch of one profile."""
@@ -123,25 +122,29 @@ class SourcedOperations(Sourced):
 
 
 @saved("sourced_measurements", "game weights", any_sets=True)
-class SourcedMeasurements(Sourced):
+class SourcedMeasurements(Sourced, Answered):
     """A source for the players of a Bayesian game."""
 
-    def __init__(self, layout: Layout, game: Any, weights: Array) -> None:
+    def __init__(self, layout: Layout, game: Answered, weights: Array) -> None:
         n, (tables, offsets) = len(weights), game.weighted_tables()
         rewards = [by_contrasts(table, np.ones(table.shape[:n])) for table in tables]
-        super().__init__(layout, game, weights, Noise.none(n), rewards, offsets)
+        super().__init__(layout, game, weights, Actions(game.layout), rewards, offsets)
 
-    def weighted_tables(self, gains: bool = False) -> tuple[Array, Array]:
+    def weighted_tables(self) -> tuple[Array, Array]:
         """Return those of the players who answer."""
-        return self.game.weighted_tables(gains)
+        return self.game.weighted_tables()
 
-    def behaviour(self, x: Array, players: Sequence[int]) -> Array:
-        """Return p(a|x) of some players, in a batch of one profile."""
-        return behaviour_on(marginal(self._expectations(x)[0], players), self.layout, x, players)
+    def gain_tables(self) -> Array | None:
+        """Likewise."""
+        return self.game.gain_tables()
+
+    def marginal(self, x: Array, players: Sequence[int]) -> Array:
+        """Trace the others out of the source's state."""
+        return traced_to(self._expectations(x)[0], players)
 
     @staticmethod
     def _check(layout: Layout, game: Any, weights: Array) -> None:
-        require(hasattr(game, "weighted_tables") and not isinstance(game, Sourced))
+        require(isinstance(game, Answered) and not isinstance(game, Sourced))
         Sourced._check(layout, game, weights)
 
 

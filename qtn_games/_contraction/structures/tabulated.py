@@ -5,6 +5,7 @@ import numpy as np
 from ..._strategies.layout import Layout, Players
 from ..._support.arrays import Array
 from ..._support.saved import require_indices, require_numbers, saved
+from ..payoff_tables import on_axes
 from .local import Local
 
 #: No memory holds a payoff table of more cells than this.
@@ -33,8 +34,7 @@ class Tabulated(Local):
         for t in range(*np.searchsorted(self.owners, [player, player + 1])):
             sites = self.sites[self._bounds[t] : self._bounds[t + 1]]
             term = self.diagonals[self.places[t] :][: dims[sites].prod()].reshape(dims[sites])
-            others = np.setdiff1d(np.arange(len(dims)), sites).tolist()
-            table += np.expand_dims(term.transpose(np.argsort(sites)), others)
+            table += on_axes(term, sites, len(dims))
         return table
 
     @staticmethod

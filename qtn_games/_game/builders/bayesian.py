@@ -8,6 +8,7 @@ import numpy as np
 import qutip
 
 from ..._contraction.sharing.bayesian import Bayesian
+from ..._contraction.sharing.sourced import SourcedMeasurements
 from ..._contraction.sharing.states import require_joint
 from ..._contraction.structure import exact_offset
 from ..._errors import GameError
@@ -69,7 +70,9 @@ def bayesian_game(state: Any, payoffs: Any, prior: Any = None) -> Game:
     array([0.853553, 0.853553])
     """
     if isinstance(state, Source):
-        return with_source(bayesian_game(any_state(state), payoffs, prior), state)
+        return with_source(
+            bayesian_game(any_state(state), payoffs, prior), state, SourcedMeasurements
+        )
     payoffs = as_list(payoffs, "payoff tables, one per player")
     if any(map(is_structured, payoffs)):
         return many_player_game(state, _subsystems(state), payoffs, prior, weighted=True)
@@ -118,7 +121,7 @@ def bell_game(state: Any, coefficients: Any) -> Game:
     array([2.828427, 2.828427])
     """
     if isinstance(state, Source):
-        return with_source(bell_game(any_state(state), coefficients), state)
+        return with_source(bell_game(any_state(state), coefficients), state, SourcedMeasurements)
     if is_structured(coefficients):
         shares = _subsystems(state)
         return many_player_game(state, shares, [coefficients] * len(shares), None, weighted=False)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._contraction.sharing.measured import BellTerm, MeasuredLine
+from ..._contraction.sharing.bayesian import BellTerm
+from ..._contraction.sharing.measured import MeasuredLine
 from ..._errors import GameError
 from ..._strategies.layout import Layout
 from ..._strategies.player_sets import PlayerSets

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..._contraction.sharing.choice import require_sharing
 from ..._contraction.sharing.shared_state import SharedState, can_referee
+from ..._contraction.sharing.sourced import SourcedOperations
 from ..._errors import GameError
 from ..game import Game, contraction_of, require_game
 from ..readers.inputs import brief
@@ -76,7 +77,8 @@ def shared_state_game(
                 f"{brief(shares)}. Give it the same."
             )
         events = {"noise": noise, "noise_after": noise_after, "readout": readout}
-        return with_source(shared_state_game(any_state(state), game, strategies, **events), state)
+        fixed = shared_state_game(any_state(state), game, strategies, **events)
+        return with_source(fixed, state, SourcedOperations)
     layout = bound_sets(strategies, shares)
     # Before the state and the readout are read, which takes long if they are large.
     require_sharing(shares, contraction_of(game), needs_joint_state(readout))

@@ -1,13 +1,13 @@
 """The shared state as one more player."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import qutip
 
-from ..._contraction.sharing.shared_state import SharedState
-from ..._contraction.sharing.sourced import SourcedMeasurements, SourcedOperations, with_a_source
+from ..._contraction.sharing.sourced import with_a_source
+from ..._contraction.structure import Structure
 from ..._errors import GameError
 from ..._support.display import shown_count
 from ..._support.limits import joint_size
@@ -70,10 +70,9 @@ def any_state(source: Source) -> qutip.Qobj:
     return qutip.basis(list(source.dims), [0] * len(source.dims))
 
 
-def with_source(game: Game, source: Source) -> Game:
-    """Let `source` pick the state of a game that was built on `any_state`."""
-    inner: Any = contraction_of(game)
-    kind = SourcedOperations if isinstance(inner, SharedState) else SourcedMeasurements
+def with_source(game: Game, source: Source, kind: Callable[..., Structure]) -> Game:
+    """Let `source` pick the state of a game that was built on `any_state`, in a `kind`."""
+    inner = contraction_of(game)
     layout = with_a_source(inner.layout)
     return Game(
         kind(layout, inner, as_weights(source.weights, game.n_players)),

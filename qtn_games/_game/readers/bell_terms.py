@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._contraction.sharing.measured import BellTerm
+from ..._contraction.sharing.bayesian import BellTerm
 from ..._contraction.trains import with_power
 from ..._errors import GameError
 from ..._support.arrays import Array

@@ -10,6 +10,7 @@ import qutip
 
 from ..._contraction.interface import Contraction
 from ..._contraction.sharing.actions import shares_of
+from ..._contraction.sharing.bayesian import answers_of
 from ..._contraction.sharing.shared_state import can_referee
 from ..._contraction.sharing.states import require_joint
 from ..._errors import GameError
@@ -104,12 +105,12 @@ def final_state_of(game: Contraction, x: Array) -> qutip.Qobj:
 
 def behaviour_of(game: Contraction, x: Array, players: list[int]) -> Array:
     """Return the probabilities of the answers given the types, in a batch of one profile."""
-    if not hasattr(game, "behaviour"):
+    if not (answers := answers_of(game)):
         raise GameError(
             "This game has no behaviour: its players have no types and answers. Games from "
             "bell_game and bayesian_game have one; for others, see game.final_state."
         )
-    return game.behaviour(x, players)
+    return answers.behaviour(x, players)
 
 
 def without_source(layout: Layout) -> Layout:
