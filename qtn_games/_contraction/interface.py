@@ -19,6 +19,9 @@ from .penalties import input_of
 from .survey import Survey
 from .trains import Train, summed, to_mpo, train_of_tensor
 
+#: A reward is diagonal if its coherences are below this share of its size.
+DIAGONAL = 1e-12
+
 
 class Contraction(ABC):
     """Rewards, as methods see them: a map from product profiles to effective Hamiltonians.
@@ -98,7 +101,7 @@ class Contraction(ABC):
         classical = np.arange(layout.size) < layout.spread(layout.starts + layout.dims)
         x = layout.random(np.random.default_rng(0), pure=True)
         h, dephased = self.hamiltonians(np.concatenate([x, x * classical]))
-        slack = 1e-12 * self.survey.scale + 16 * self.survey.noise
+        slack = DIAGONAL * self.survey.scale + 16 * self.survey.noise
         return bool(np.all(np.abs(h - dephased * classical) <= layout.spread(slack)))
 
     def multilinear(self) -> "Contraction":

@@ -6,7 +6,7 @@ whom no Hamiltonian depends jointly step together, so a ring of any length needs
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from .._support.limits import require_memory
 
 #: Up to this many unknowns, dense linear algebra is faster than sparse.
 DENSE_UP_TO = 100
+# A graph that joins more than this share of the pairs of players is not worth using.
+_SPARSE = 1 / 8
 _BATCH_ENTRIES = 2**21
 # Batches grow while they take less than these seconds, so that a deadline is heeded between them.
 _QUICK = 0.03
@@ -29,7 +31,7 @@ def is_sparse(space: Subspace, dependencies: sp.csr_array | None) -> bool:
     """Say whether the Jacobian is best held as a sparse matrix."""
     if dependencies is None or space.size <= DENSE_UP_TO:
         return False
-    return bool(dependencies.nnz <= len(space.layout) ** 2 / 8)
+    return bool(dependencies.nnz <= _SPARSE * len(space.layout) ** 2)
 
 
 def probed_jacobian(
@@ -85,23 +87,39 @@ def probed_tensor(hamiltonians: Callable[[Array], Array], layout: Layout, player
     """Return the player's reward, with an axis of coordinates for each player."""
     widths = layout.sets.widths.tolist()
     others = [j for j in range(len(widths)) if j != player]
-    sizes = [widths[j] for j in others]
     require_memory(
-        32 * math.prod(sizes) * layout.size,
+        32 * math.prod(widths[j] for j in others) * layout.size,
         f"Reading player {player}'s reward off its Hamiltonians",
         "Override Contraction.trains.",
     )
-    # H is affine in each strategy, so its values one step along each coordinate determine it.
-    x = np.zeros((math.prod(sizes), layout.size))
-    x[:, layout.starts] = 1
-    for j, k in zip(others, np.indices(sizes).reshape(len(sizes), len(x)), strict=True):
-        x[range(len(x)), layout.starts[j] + k] = 1
-    parts = (hamiltonians(x[rows]) for rows in chunks(*x.shape))
-    tensor = np.concatenate([-h[:, layout.block(player)] for h in parts]).reshape(*sizes, -1)
-    for axis in range(len(sizes)):
-        view = np.moveaxis(tensor, axis, 0)
+    own = layout.starts[player] + np.arange(widths[player])
+    return np.moveaxis(differences(hamiltonians, layout, others, widths, own)[0], -1, player)
+
+
+def differences(
+    hamiltonians: Callable[[Array], Array],
+    layout: Layout,
+    group: Sequence[int],
+    widths: Sequence[int],
+    columns: Array,
+) -> tuple[Array, Array]:
+    """Return −H at `columns`, with axes for the leading coordinates of `group` first, and its size.
+
+    H is affine in each strategy, so its values one step along each coordinate determine it.
+    """
+    shape = [widths[j] for j in group]
+    steps = np.indices(shape).reshape(len(shape), math.prod(shape)).T + layout.starts[list(group)]
+    values = np.empty((len(steps), *columns.shape))
+    for rows in chunks(len(steps), layout.size):
+        x = np.zeros((len(steps[rows]), layout.size))
+        x[:, layout.starts] = 1
+        np.put_along_axis(x, steps[rows], 1, 1)
+        values[rows] = -hamiltonians(x)[:, columns]
+    sizes, values = np.abs(values).max(0), values.reshape(*shape, *columns.shape)
+    for axis in range(len(shape)):
+        view = np.moveaxis(values, axis, 0)
         view[1:] -= view[0]
-    return np.moveaxis(tensor, -1, player)
+    return values, sizes
 
 
 def colours(dependencies: sp.csr_array) -> Array:
@@ -127,3 +145,13 @@ def dependency_matrix(readers: Array, sites: Array, n_players: int) -> sp.csr_ar
     other = readers != sites
     entries = np.ones(other.sum()), (readers[other], sites[other])
     return sp.csr_array(entries, shape=(n_players, n_players))
+
+
+def graph_of_supports(supports: Sequence[Array], which: Array) -> sp.csr_array | None:
+    """Mark the players ``supports[which[i]]`` for each i, unless they cover much of the game."""
+    owners = np.flatnonzero(which >= 0)
+    each = [supports[m] for m in which[owners].tolist()]
+    counts = list(map(len, each))
+    if sum(counts) > _SPARSE * len(which) ** 2:
+        return None
+    return dependency_matrix(owners.repeat(counts), np.concatenate(each), len(which))

@@ -13,9 +13,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._errors import GameError
-from .._support.arrays import EPS, Array, chunks
+from .._support.arrays import Array
 from .interface import Contraction
+from .jacobian import differences
 from .structures.chains import Chains
+from .survey import ROUNDING
 from .trains import IDENTITY, Train, require_cores, split, summed
 
 # A simple structure in NumPy takes some ten seconds for profiles with this many coordinates in all.
@@ -63,7 +65,9 @@ def _probed_chains(game: Contraction) -> Chains:
     terms: list[list[Train]] = [[] for _ in widths]
     for group, owners in _groups(game, widths).items():
         columns = layout.starts[owners, None] + np.arange(max(widths[i] for i in owners))
-        tensors = _differences(game, group, widths, columns.clip(max=layout.size - 1))
+        columns = columns.clip(max=layout.size - 1)
+        values, sizes = differences(game.hamiltonians, layout, group, widths, columns)
+        tensors = np.moveaxis(values * (np.abs(values) > ROUNDING * sizes), -2, 0)
         for axis in range(len(group) if game.pairwise else 0):
             np.moveaxis(tensors, axis + 1, 0)[0] = 0  # a smaller group has this part
         for n in np.flatnonzero(tensors.reshape(len(owners), -1).any(1)).tolist():
@@ -99,22 +103,3 @@ def _require_few(game: Contraction, profiles: int) -> None:
             f"{len(game.layout):,} players. Let it declare `pairwise` or its `dependencies`, "
             "override `multilinear`, or build the game with local_game."
         )
-
-
-def _differences(
-    game: Contraction, group: Sequence[int], widths: Sequence[int], columns: Array
-) -> Array:
-    """Return −H at each row of `columns`, in the coordinates of `group`: (row, *group, column)."""
-    layout, shape = game.layout, [widths[j] for j in group]
-    steps = np.indices(shape).reshape(len(shape), math.prod(shape)).T + layout.starts[list(group)]
-    values = np.empty((len(steps), *columns.shape))
-    for rows in chunks(len(steps), layout.size):
-        x = layout.maximally_mixed().repeat(len(steps[rows]), 0)
-        np.put_along_axis(x, steps[rows], 1, 1)
-        values[rows] = -game.hamiltonians(x)[:, columns]
-    rounding = 8 * EPS * np.abs(values).max(0)
-    values = values.reshape(*shape, *columns.shape)
-    for axis in range(len(shape)):
-        view = np.moveaxis(values, axis, 0)
-        view[1:] -= view[0]
-    return np.moveaxis(values * (np.abs(values) > rounding), -2, 0)

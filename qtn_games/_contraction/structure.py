@@ -45,7 +45,10 @@ class LineForm(NamedTuple):
 
 
 class Structure(Contraction, KnowsItsInput):
-    """A `Contraction` with more ways to be quick or exact. Each has a default."""
+    """A `Contraction` with more ways to be quick or exact. Each has a default.
+
+    Nothing checks its `multilinear`: override that unless every entry meets every player's vector.
+    """
 
     #: About how many sweeps one call of `relax` may cost.
     sweeps_in_relax = 1

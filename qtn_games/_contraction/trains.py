@@ -12,8 +12,9 @@ from .._strategies.basis import coefficients, matrices
 from .._strategies.layout import Layout
 from .._strategies.sets.base import StrategySet
 from .._strategies.sets.qubits import states_of
-from .._support.arrays import EPS, Array
+from .._support.arrays import EPS, Array, starts_of
 from .._support.limits import require_memory
+from .._support.saved import require, require_indices, require_numbers
 
 IDENTITY = np.ones((1, 1, 1))
 
@@ -130,6 +131,27 @@ def whole_tensor(train: Train) -> Array:
     """Return the real part of the train, with an axis for each of its sites."""
     whole = reduce(lambda a, b: np.tensordot(a, b, 1), train.cores)
     return np.trace(whole, axis1=0, axis2=-1).real
+
+
+def pooled(cores: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the entries of an open train's cores, one after another, and its bonds."""
+    values = np.concatenate([core.ravel() for core in cores])
+    return values, np.array([*map(len, cores), 1], np.int64)
+
+
+def unpooled(values: Array, bonds: Array, widths: Array) -> list[Array]:
+    """Undo `pooled`, given the length of each core's middle axis."""
+    shapes = np.column_stack([bonds[:-1], widths, bonds[1:]])
+    flat = np.split(values, starts_of(shapes.prod(1))[1:-1])
+    return [core.reshape(shape) for core, shape in zip(flat, shapes.tolist(), strict=True)]
+
+
+def require_pooled(values: Array, bonds: Array, widths: Array) -> None:
+    """Check pooled cores that were read from a file."""
+    require_indices(bonds, 1, 2**20, len(widths) + 1)
+    require(bonds[0] == bonds[-1] == 1)
+    entries = bonds[:-1] * widths.astype(float) * bonds[1:]
+    require_numbers(values, int(entries.sum()), kinds=(float, complex))
 
 
 def padded(train: Train, sites: Iterable[int]) -> Train:

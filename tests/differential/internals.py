@@ -44,7 +44,6 @@ AT_SIZE = {
     "_contraction.kernels.filled_sweeps.FilledCores.suit": lambda shapes, counts: True,
     "_contraction.jacobian.is_sparse": lambda space, graph: graph is not None and space.size > 0,
     "_contraction.structures.local._SWEEPS_IN_RELAX": 1,
-    "_contraction.structures.overlap._BATCH_ENTRIES": 0,
     "_game.builders.overlaps._SMALL_CORE": 0,
     "_game.builders.local.MOST_CELLS": 0,
     "_strategies.sets.states.LAPACK_FROM": 3,

@@ -17,7 +17,7 @@ import numpy as np
 from ..._support.arrays import Array
 from ..._support.compilation import inline, kernel
 from ..._support.saved import require_indices, require_numbers
-from .terms import Terms, contract_terms, kronecker
+from .terms import TermPool, Terms, contract_terms, kronecker
 
 _SMALL = 2**8
 # A thread pays for its start once it has this many entries to read.
@@ -58,7 +58,8 @@ class Tensors:
         sites, arities = np.concatenate(halves), np.array(list(map(len, halves)))
         positions = which[owners] * (0 if self._halved else entries)
         sizes = np.array(shape)[sites]
-        self._terms = Terms(values.ravel(), positions, owners, arities, sites, sizes, starts)
+        pool = TermPool(values.ravel(), positions, owners, arities, sites, sizes)
+        self._terms = Terms(pool, starts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The terms hold a view of the values, which pickle would store a second time.

@@ -7,6 +7,8 @@ A term adds to its owner's Hamiltonian
 where u and v are the Kronecker products of the vectors on the axes before and after the owner's.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -25,40 +27,50 @@ _STILL = 1e-11
 Readers: TypeAlias = tuple[Array, Array]
 
 
-class Terms:
-    """Tensors stored in one pool, each use of which is a term of one player's reward.
+@dataclass(frozen=True, eq=False)
+class TermPool:
+    """Tensors stored in the one pool `values`, each use of which is a term.
 
-    Parameters
-    ----------
-    values : ndarray
-        The pool.
-    positions, owners, arities : ndarray
-        For each term, in ascending order of owner: where its tensor starts, whose it is, and how
-        many axes it has.
-    sites, sizes : ndarray
-        For each axis of each term: its player and its length.
-    starts : ndarray
-        Where each player's vector starts.
+    Term t belongs to ``owners[t]``, in ascending order, starts at ``positions[t]`` and has
+    ``arities[t]`` axes. `sites` and `sizes` list the axes of all terms: a size is how many of the
+    player's leading coordinates the term reads, such as d for a diagonal term on states.
     """
 
-    def __init__(
-        self,
-        values: Array,
-        positions: Array,
-        owners: Array,
-        arities: Array,
-        sites: Array,
-        sizes: Array,
-        starts: Array,
-    ) -> None:
-        bounds = starts_of(arities)
+    values: Array
+    positions: Array
+    owners: Array
+    arities: Array
+    sites: Array
+    sizes: Array
+
+    @cached_property
+    def bounds(self) -> Array:
+        """Where each term's axes start."""
+        return starts_of(self.arities)
+
+    def terms_of(self, owner: int) -> range:
+        """Return the numbers of one owner's terms."""
+        return range(*np.searchsorted(self.owners, [owner, owner + 1]))
+
+    def term(self, t: int) -> tuple[Array, list[int]]:
+        """Return a term's tensor and its sites."""
+        axes = slice(self.bounds[t], self.bounds[t + 1])
+        tensor = self.values[self.positions[t] :][: self.sizes[axes].prod()]
+        return tensor.reshape(self.sizes[axes]), self.sites[axes].tolist()
+
+
+class Terms:
+    """Contracts a pool whose owners are players, whose vectors begin at `starts`."""
+
+    def __init__(self, pool: TermPool, starts: Array) -> None:
+        owners, sites, sizes, bounds = pool.owners, pool.sites, pool.sizes, pool.bounds
         # An owner who is not among the sites has no axis, and receives a constant.
         own = bounds[1:].copy()
-        term_of_axis = np.repeat(np.arange(len(owners)), arities)
+        term_of_axis = np.repeat(np.arange(len(owners)), pool.arities)
         owned = np.flatnonzero(sites == owners[term_of_axis])
         own[term_of_axis[owned]] = owned
-        self.values = values
-        self.table = np.stack([positions, bounds[:-1], own, bounds[1:], starts[owners]], 1)
+        self.values = pool.values
+        self.table = np.stack([pool.positions, bounds[:-1], own, bounds[1:], starts[owners]], 1)
         self.table = self.table.astype(np.uint64)
         self.axes = np.stack([starts[sites], sizes], 1).astype(np.uint64)
         self._first = np.searchsorted(owners, np.arange(len(starts) + 1))

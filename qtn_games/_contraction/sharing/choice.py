@@ -11,10 +11,11 @@ from ..structure import LineForm, Structure
 from ..structures.composite import Mixed
 from ..wrapper import as_structure
 from .actions import Actions
-from .counts import CountedRewards
+from .counts import CountingLine
 from .joint import joint_contraction
+from .lined import Lined
 from .lines import Line
-from .mpos import MPORewards
+from .mpos import mpo_lines
 from .states import State, require_joint
 from .terms import are_small, term_contraction
 
@@ -56,5 +57,7 @@ def _part(actions: Actions, state: Line, form: LineForm) -> Structure:
     if form.terms is not None and are_small(actions, form.terms):
         return term_contraction(actions, state, form.terms, form.which)
     if form.counts is not None:
-        return CountedRewards(actions, state, *form.counts)
-    return MPORewards(actions, state, *form.distinct_trains())
+        everyone = np.zeros(len(form.which), np.int64)
+        return Lined(actions, [CountingLine(state.fastest(), *form.counts)], everyone)
+    trains, which = form.distinct_trains()
+    return Lined(actions, mpo_lines(state.fastest(), trains, which, max(actions.shares)), which)

@@ -1,15 +1,20 @@
 """Operations on a shared line, under rewards that are lines too."""
 
 import itertools
+from abc import abstractmethod
 from collections.abc import Collection, Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._support.arrays import Array, chunks
 from ..._support.limits import require_memory
 from ..environments import Sites, respond, walk
+from ..jacobian import graph_of_supports
 from ..structure import Structure
+from ..trains import Train, in_hermitian_basis, require_cores
 from .actions import Actions
+from .lines import Line
 
 # Profiles are contracted together as long as their environments have about this many chunks' room.
 _CHUNKS = 16
@@ -18,12 +23,23 @@ _CHUNKS = 16
 class RewardLine(Sites):
     """One reward on the shared state, whose operators are transfer matrices."""
 
+    state: Line
+    #: The players whose operations it feels.
+    support: Array
     #: Those who receive it: with an operation that it feels, and without. The latter get its value
     #: from its first site, which must then be wanted.
     owners: Collection[int]
     bystanders: Sequence[int] = ()
     #: The room that one profile's walk takes.
     entries: int
+
+    @abstractmethod
+    def cores(self, player: int) -> list[Array]:
+        """Return the player's reward on `sites`, with the axes (left, right, coefficients)."""
+
+    def underflows(self, transfers: Sequence[Array]) -> Array | bool:
+        """Say whose fields may vanish although the walk keeps a power of two."""
+        return False
 
 
 class Lined(Structure):
@@ -32,6 +48,7 @@ class Lined(Structure):
     def __init__(self, actions: Actions, lines: Sequence[RewardLine], which: Array) -> None:
         super().__init__(actions.layout)
         self._actions, self._lines, self._which = actions, lines, which
+        self.pairwise = max(len(line.support) for line in lines) <= 2
         self._entries = max(line.entries for line in lines)
         fix = "Use smaller bonds, or fewer players."
         require_memory(16 * self._entries, "Contracting the state with this reward", fix)
@@ -62,7 +79,20 @@ class Lined(Structure):
 
     def underflows(self, x: Array) -> Array:
         """Look at the Hamiltonians without their powers of two."""
-        return np.logical_or.reduceat(self._rescaled(x, self._lines)[0][0] != 0, self.layout.starts)
+        h, transfers = self._rescaled(x, self._lines)[0][0], self._actions.transfers(x)
+        found = np.logical_or.reduceat(h != 0, self.layout.starts)
+        for line in self._lines:
+            found |= line.underflows(transfers)
+        return found
+
+    def dependencies(self) -> sp.csr_array | None:
+        """Return the supports, unless they cover much of the game."""
+        return graph_of_supports([line.support for line in self._lines], self._which)
+
+    def trains(self, player: int) -> list[Train]:
+        """Lay the state's cores on the reward's."""
+        line = self._lines[self._which[player]]
+        return [_on_operations(self._actions, line.state, line.sites, line.cores(player))]
 
     def _rescaled(self, x: Array, lines: Sequence[RewardLine]) -> tuple[Array, Array]:
         """Return the Hamiltonians as mantissas and powers of two."""
@@ -79,3 +109,25 @@ class Lined(Structure):
                         constants = self.layout.starts[list(line.bystanders)]
                         h[rows, constants], powers[rows, constants] = energies, power[:, None]
         return h, powers
+
+
+def _on_operations(actions: Actions, state: Line, sites: range, cores: Sequence[Array]) -> Train:
+    """Return the train, on the players' strategies, of cores (left, right, coefficients)."""
+    state, joined = state.one_layer(), []
+    require_cores(
+        sum(
+            core[..., 0].size * state.cores[site][:, 0].size * actions.layout.dims[site] ** 2.0
+            for site, core in zip(sites, cores, strict=True)
+        )
+    )
+    for site, core in zip(sites, cores, strict=True):
+        own, maps = state.cores[site], actions.maps(site)[:, : core.shape[2]]
+        if core.shape[2] == 1:
+            maps = np.eye(1, own.shape[1])[None]
+        if site == sites[0]:
+            own = np.tensordot(state.lefts[site], own, 1)[None]
+        if site == sites[-1]:
+            own = own @ state.rights[site + 1][:, None]
+        both = np.einsum("lra,xab,mbn->lmxrn", core, maps, own, optimize=True)
+        joined.append(both.reshape(len(core) * len(own), len(maps), -1))
+    return in_hermitian_basis(Train(sites, joined), actions.layout)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._support.arrays import Array, starts_of
 from ..._support.limits import memory_limit
+from ..kernels.terms import TermPool
 from ..structure import Structure, TermList
 from ..structures.local import Local
 from ..structures.shared_pairs import SharedTerms
@@ -46,8 +47,7 @@ def term_contraction(actions: Actions, state: Line, terms: TermList, which: Arra
         own = tabulated(tensor.transpose(np.argsort(sites)), reduced[supports[t]], maps)
         values[bounds[t] : bounds[t + 1]] = own.ravel()
     axes, players = np.array([*itertools.chain(*supports)], np.int64), np.arange(len(layout))
-    if not np.array_equal(which, players):
-        fields = bounds[:-1], terms.arities, axes, widths[axes], terms.rewards, which
-        return SharedTerms(layout, values, *fields)
-    fields = bounds[:-1], terms.rewards, terms.arities, axes, widths[axes], np.zeros(len(layout))
-    return Local(layout, values, *fields)
+    fields = values, bounds[:-1], terms.rewards, terms.arities, axes, widths[axes]
+    if np.array_equal(which, players):
+        return Local(layout, *fields, np.zeros(len(layout)))
+    return SharedTerms(layout, TermPool(*fields), which)

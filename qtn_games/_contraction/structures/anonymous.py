@@ -11,7 +11,6 @@ from ..._strategies.subspace import Span, span_of
 from ..._support.arrays import EPS, Array, starts_of
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_numbers, saved
-from ..interface import Contraction
 from ..kernels.counts import expected_payoffs, gains_in_turn
 from ..payoff_tables import outcomes_of_basis_states
 from ..penalties import fine_range
@@ -68,10 +67,6 @@ class Anonymous(Structure):
     def spans(self) -> list[Span]:
         """Return the one direction that tells the two outcomes apart."""
         return [span_of(np.arange(len(self.layout)), self.effects[1:])]
-
-    def multilinear(self) -> Contraction:
-        """Return itself: every count meets every player's probabilities."""
-        return self
 
     def describe(self) -> str:
         """Name the structure in a few words."""

@@ -11,8 +11,8 @@ from ..._strategies.layout import Layout, Players
 from ..._support.arrays import Array, distinct, starts_of
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_indices, require_numbers, saved
-from ..interface import Contraction
-from ..jacobian import dependency_matrix
+from ..interface import DIAGONAL, Contraction
+from ..jacobian import graph_of_supports
 from ..kernels.chain_sweeps import contract_chains, respond_along_chain
 from ..kernels.filled_sweeps import FilledCores
 from ..structure import LineForm, Structure, TermList
@@ -126,12 +126,7 @@ class Chains(Structure):
 
     def dependencies(self) -> sp.csr_array | None:
         """Return the supports, unless they cover much of the game."""
-        owners = np.flatnonzero(self.which >= 0)
-        counts = self.lengths[self.which[owners]]
-        if counts.sum() > len(self.layout) ** 2 / 8:
-            return None
-        supports = [self.sites[self._bounds[c] : self._bounds[c + 1]] for c in self.which[owners]]
-        return dependency_matrix(owners.repeat(counts), np.concatenate(supports), len(self.layout))
+        return graph_of_supports(np.split(self.sites, self._bounds[1:-1]), self.which)
 
     @cached_property
     def diagonal(self) -> bool:
@@ -140,7 +135,7 @@ class Chains(Structure):
             zip(self.cores.tolist(), self.layout.dims[self.sites].tolist(), strict=True)
         ):
             blocks = np.abs(self._coefficients(c))
-            if blocks[:, d:].max(initial=0) > 1e-12 * blocks.max(initial=0):
+            if blocks[:, d:].max(initial=0) > DIAGONAL * blocks.max(initial=0):
                 return False
         return True
 

@@ -15,10 +15,11 @@ from ..._strategies.layout import Layout
 from ..._support.arrays import Array, chunks
 from ..._support.limits import require_memory
 from ..._support.saved import saved
-from ..interface import Contraction
 from ..kernels.tensors import require_tensors
 from ..payoff_tables import along_each_axis
 from ..penalties import Ranges
+from ..structure import Structure
+from ..trains import hermitian_tensor
 from .full import Full
 
 
@@ -54,14 +55,7 @@ class Dense(Full):
 
     def operator(self, player: int) -> Array:
         """Undo the change of basis."""
-        self.require_dense(player)
-        matrix = joint_matrix(self.reward_tensor(player), self.layout.dims.tolist())
-        matrix[np.diag_indices(len(matrix))] += self.offsets[player]
-        return matrix
-
-    def multilinear(self) -> Contraction:
-        """Return itself: every entry meets every player's vector."""
-        return self
+        return matrix_of_tensor(self, player)
 
     def describe(self) -> str:
         """Name the structure in a few words."""
@@ -79,10 +73,15 @@ class Dense(Full):
         require_tensors(values, which, offsets, (dims**2).tolist())
 
 
+def squarest_cut(shape: Sequence[int]) -> int:
+    """Return how many axes go to the rows of the squarest matrix that a tensor makes."""
+    return min(range(len(shape) + 1), key=lambda c: max(math.prod(shape[:c]), math.prod(shape[c:])))
+
+
 def _halves(dims: Sequence[int]) -> tuple[list[int], list[int]]:
     """Split the sites that have a choice where the two joint dimensions are nearest."""
     wide = [d for d in dims if d > 1]
-    cut = min(range(len(wide) + 1), key=lambda c: max(math.prod(wide[:c]), math.prod(wide[c:])))
+    cut = squarest_cut(wide)
     return wide[:cut], wide[cut:]
 
 
@@ -119,6 +118,15 @@ def centred_coefficients(operators: Array, dims: Sequence[int]) -> tuple[Array, 
     shifted[:, diagonal, diagonal] -= constants[:, None]
     wide = [d for d in dims if d > 1]
     return _set_aside(joint_coefficients(shifted, wide).real.copy(), constants)
+
+
+def matrix_of_tensor(game: Structure, player: int) -> Array:
+    """Return a player's reward as a matrix, from its `reward_tensor`."""
+    game.require_dense(player)
+    tensor = hermitian_tensor(game.reward_tensor(player), range(len(game.layout)), game.layout)
+    matrix = joint_matrix(tensor, game.layout.dims.tolist())
+    matrix[np.diag_indices(len(matrix))] += game.offsets[player]
+    return matrix
 
 
 def tensor_of_matrix(matrix: Array, dims: Array, offset: float) -> Array:

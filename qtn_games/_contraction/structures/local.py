@@ -10,7 +10,7 @@ from ..._support.arrays import Array, starts_of
 from ..._support.saved import require, require_indices, require_numbers, saved
 from ..interface import Contraction
 from ..jacobian import colours, dependency_matrix
-from ..kernels.terms import Terms
+from ..kernels.terms import TermPool, Terms
 from ..structure import LineForm, Structure, TermList
 from ..trains import Train, hermitian_tensor, train_of_tensor
 from .chains import Chains
@@ -21,12 +21,7 @@ _SWEEPS_IN_RELAX = 16
 
 @saved("local", "values positions owners arities sites sizes offsets", any_sets=True)
 class Local(Structure):
-    """Sums of terms whose tensors of coefficients lie in the one pool `values`.
-
-    Term t belongs to ``owners[t]``, in ascending order, starts at ``positions[t]`` and has
-    ``arities[t]`` axes. `sites` and `sizes` list the axes of all terms: a size is how many of the
-    player's leading coordinates the term reads, such as d for a diagonal term on states.
-    """
+    """Each player earns an offset, and that player's terms in the `TermPool` of the rest."""
 
     def __init__(
         self,
@@ -43,10 +38,10 @@ class Local(Structure):
         self.values, self.positions, self.owners = values, positions, owners
         self.arities, self.sites, self.sizes, self.offsets = arities, sites, sizes, offsets
         self.pairwise = bool(arities.max(initial=0) <= 2)
-        self._bounds = starts_of(arities)
+        self._pool = TermPool(values, positions, owners, arities, sites, sizes)
         self._compiled = all(kind.code is not None for kind in self.layout.sets.distinct)
         self.sweeps_in_relax = _SWEEPS_IN_RELAX if self._compiled else 1
-        self._terms = Terms(values, positions, owners, arities, sites, sizes, self.layout.starts)
+        self._terms = Terms(self._pool, self.layout.starts)
 
     def hamiltonians(self, x: Array) -> Array:
         """Run the compiled loop over all terms."""
@@ -89,30 +84,19 @@ class Local(Structure):
 
     def trains(self, player: int) -> list[Train]:
         """Split each of the player's terms."""
-        terms = map(self._term, range(*np.searchsorted(self.owners, [player, player + 1])))
-        return [train_of_tensor(*term, self.layout) for term in terms]
+        return trains_of(self._pool, self.layout, player)
 
     def line_forms(self) -> list[LineForm]:
         """Return the terms."""
-        tensors = (hermitian_tensor(*self._term(t), self.layout) for t in range(len(self.owners)))
-        terms = TermList(self.owners, self.arities, self.sites, tensors)
-        return [LineForm(np.arange(len(self.layout)), self.offsets, self.trains, terms)]
-
-    def _term(self, t: int) -> tuple[Array, list[int]]:
-        axes = slice(self._bounds[t], self._bounds[t + 1])
-        tensor = self.values[self.positions[t] :][: self.sizes[axes].prod()]
-        return tensor.reshape(self.sizes[axes]), self.sites[axes].tolist()
+        return [line_form_of(self, self._pool, np.arange(len(self.layout)))]
 
     def describe(self) -> str:
         """Name the structure in a few words."""
         return f"{len(self.owners):,} local terms on up to {self.arities.max(initial=0)} players"
 
     def multilinear(self) -> Contraction:
-        """Return one chain per player, since each term must meet every player's trace."""
-        chains = Chains.from_trains(
-            self.layout.dims.tolist(), *self.line_forms()[0].distinct_trains()
-        )
-        return chains.multilinear()
+        """Return one chain per player."""
+        return multilinear_chains(self)
 
     @staticmethod
     def _check(
@@ -135,3 +119,21 @@ class Local(Structure):
         entries = np.multiply.reduceat(sizes.astype(float), starts_of(arities)[:-1])
         require_indices(positions, 0, len(values) - entries + 1, len(owners))
         require_numbers(offsets, len(dims))
+
+
+def trains_of(pool: TermPool, layout: Layout, owner: int) -> list[Train]:
+    """Split each term of one owner."""
+    return [train_of_tensor(*pool.term(t), layout) for t in pool.terms_of(owner)]
+
+
+def line_form_of(game: Structure, pool: TermPool, which: Array) -> LineForm:
+    """Return the form of a game in which player i earns the terms of the owner ``which[i]``."""
+    tensors = (hermitian_tensor(*pool.term(t), game.layout) for t in range(len(pool.owners)))
+    terms = TermList(pool.owners, pool.arities, pool.sites, tensors)
+    return LineForm(which, game.offsets, game.trains, terms)
+
+
+def multilinear_chains(game: Structure) -> Contraction:
+    """Return one chain for each sum of terms, since each term must meet every player's trace."""
+    (form,) = game.line_forms()
+    return Chains.from_trains(game.layout.dims.tolist(), *form.distinct_trains()).multilinear()

@@ -18,7 +18,6 @@ from ..._support.arrays import Array
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_indices, require_numbers, saved
 from ..environments import respond
-from ..interface import Contraction
 from ..structure import Structure, real_if
 from ..trees import Labels, Scaled, bytes_needed, joined, normalised, search, steps_of, times_power
 from ..walks import Walk, cheapest_walk
@@ -166,10 +165,6 @@ class Network(Tree):
         return self.layout.pack_complex(
             [outsides[i].T if i in outsides else np.zeros((d, d)) for i, d in dims]
         )
-
-    def multilinear(self) -> Contraction:
-        """Return itself: the network meets every player's matrix."""
-        return self
 
     def reward_tensor(self, player: int) -> Array:
         """Convert the matrix, since probing would take long."""

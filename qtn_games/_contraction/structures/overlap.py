@@ -14,14 +14,14 @@ import numpy as np
 from ..._strategies.basis import coefficients, joint_coefficients, matrices
 from ..._strategies.layout import Layout
 from ..._strategies.subspace import Subspace
-from ..._support.arrays import EPS, Array, starts_of
+from ..._support.arrays import EPS, Array, chunks, starts_of
 from ..._support.limits import memory_limit
-from ..._support.saved import require, require_indices, require_numbers, saved
+from ..._support.saved import require, saved
 from ..environments import rescaled, respond, walk
-from ..interface import Contraction
+from ..interface import DIAGONAL, Contraction
 from ..kernels.amplitudes import sweep_amplitudes
 from ..structure import LineForm, Structure
-from ..trains import Train, require_cores, train_of
+from ..trains import Train, pooled, require_cores, require_pooled, train_of, unpooled
 from ..trees import normalised, times_power
 from ..two_layers import TwoLayers
 from .chains import Chains
@@ -29,8 +29,6 @@ from .network import operator_network
 
 # A state this close to rank one, entry by entry, differs from it only by rounding.
 _PURE = 16 * EPS
-# Mixed profiles are contracted together as long as their environments have this many entries.
-_BATCH_ENTRIES = 2**18
 
 
 @saved("overlap", "values bonds power")
@@ -58,9 +56,8 @@ class Overlap(Structure):
     @classmethod
     def from_cores(cls, cores: Sequence[Array], power: float) -> "Overlap":
         """Pool the cores (left, physical, right) of the ket that is ``2**power`` times theirs."""
-        values = np.concatenate([core.ravel() for core in cores])
+        values, bonds = pooled(cores)
         values = values if values.imag.any() else np.ascontiguousarray(values.real)
-        bonds = np.array([*(len(core) for core in cores), 1], np.int64)
         return cls([core.shape[1] for core in cores], values, bonds, 2 * power)
 
     def hamiltonians(self, x: Array) -> Array:
@@ -111,7 +108,7 @@ class Overlap(Structure):
             self._rescaled_hamiltonians(self.layout.maximally_mixed())[0]
         )
         sizes = (np.sort(np.abs(matrix), axis=None) for matrix in reduced)
-        return all(size[:-1].sum() <= 1e-12 * size[-1] for size in sizes)
+        return all(size[:-1].sum() <= DIAGONAL * size[-1] for size in sizes)
 
     def trains(self, player: int) -> list[Train]:
         """Join the two layers into an MPO of bond χ²."""
@@ -163,10 +160,7 @@ class Overlap(Structure):
         return f"overlap with an MPS, bond up to {self.bonds.max()}"
 
     def _cores(self) -> list[Array]:
-        flat = np.split(self.values, self._starts[0, 1:-2])
-        return [
-            c.reshape(a, -1, b) for c, a, b in zip(flat, self.bonds, self.bonds[1:], strict=False)
-        ]
+        return unpooled(self.values, self.bonds, self.layout.dims)
 
     def _kets(self, x: Array) -> tuple[Array, Array]:
         """Return each profile's kets side by side, and whether it is pure, so that they are it."""
@@ -200,8 +194,8 @@ class Overlap(Structure):
             powers[row] = 2 * halves
             for _, _, columns, places in self._groups:
                 h[row, columns] = -_projectors(fields[places])
-        mixed, step = np.flatnonzero(~pure), _BATCH_ENTRIES // int(self.bonds @ self.bonds) + 1
-        for rows in (mixed[first : first + step] for first in range(0, len(mixed), step)):
+        mixed = np.flatnonzero(~pure)
+        for rows in (mixed[part] for part in chunks(len(mixed), int(self.bonds @ self.bonds))):
             visits = walk(TwoLayers(self._cores()), self.layout.states(x[rows]), len(rows))
             opened, scales = zip(*((visit.field, visit.power) for visit in visits), strict=True)
             h[rows], powers[rows] = -self.layout.pack_operators(opened), np.transpose(scales)
@@ -234,10 +228,8 @@ class Overlap(Structure):
 
     @staticmethod
     def _check(layout: Layout, values: Array, bonds: Array, power: float) -> None:
-        require_indices(bonds, 1, 2**20, len(layout) + 1)
-        require(bonds[0] == bonds[-1] == 1 and math.isfinite(power) and abs(power) < 2**40)
-        entries = (bonds[:-1] * layout.dims.astype(float) * bonds[1:]).sum()
-        require_numbers(values, int(entries), kinds=(float, complex))
+        require_pooled(values, bonds, layout.dims)
+        require(math.isfinite(power) and abs(power) < 2**40)
 
 
 def _projectors(kets: Array) -> Array:

@@ -4,51 +4,41 @@ Only the terms that touch player i move with ρ_i. The rest add to H_i a multipl
 the whole sum, less the terms that touch i.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._strategies.layout import Layout, Players
+from ..._strategies.layout import Layout
 from ..._strategies.subspace import Subspace
 from ..._support.arrays import Array, ranges, starts_of
 from ..._support.saved import require, require_indices, require_numbers, saved
 from ..interface import Contraction
-from ..structure import LineForm, TermList
-from ..trains import Train, train_of_tensor
+from ..kernels.terms import TermPool
+from ..structure import LineForm
+from ..trains import Train
 from ..wrapper import Wrapper
-from .chains import Chains
-from .local import Local
+from .local import Local, line_form_of, multilinear_chains, trains_of
 
 
 class SharedTerms(Wrapper):
-    """Player i receives every term t with ``rewards[t] == which[i]``; `rewards` ascends.
+    """Player i receives every term in `pool` whose owner is the number ``which[i]``.
 
-    The terms are as in `Local`. The inner game, in which each player receives only those that touch
-    that player, has the same best responses.
+    The inner game, in which each player receives only those that touch that player, has the same
+    best responses.
     """
 
     inner: Local
 
-    def __init__(
-        self,
-        dims: Players,
-        values: Array,
-        positions: Array,
-        arities: Array,
-        sites: Array,
-        sizes: Array,
-        rewards: Array,
-        which: Array,
-    ) -> None:
-        layout, bounds = dims if isinstance(dims, Layout) else Layout(dims), starts_of(arities)
+    def __init__(self, layout: Layout, pool: TermPool, which: Array) -> None:
+        arities, sites, rewards = pool.arities, pool.sites, pool.owners
 
         def given_to(owners: Array, terms: Array) -> Local:
             order = np.argsort(owners, kind="stable")
-            chosen, axes = terms[order], ranges(bounds[terms[order]], arities[terms[order]])
-            fields = positions[chosen], owners[order], arities[chosen], sites[axes], sizes[axes]
-            return Local(layout, values, *fields, np.zeros(len(layout)))
+            chosen = terms[order]
+            axes = ranges(pool.bounds[chosen], arities[chosen])
+            fields = pool.positions[chosen], owners[order], arities[chosen], sites[axes]
+            return Local(layout, pool.values, *fields, pool.sizes[axes], np.zeros(len(layout)))
 
         term = np.arange(len(arities)).repeat(arities)
         received = which[sites] == rewards[term]
@@ -62,8 +52,7 @@ class SharedTerms(Wrapper):
             counters = members[np.searchsorted(labels, rewards)]
             counters[term[received]] = sites[received]
             self._once = given_to(counters, np.arange(len(arities)))
-        self.which, self._rewards, self._sites, self._bounds = which, rewards, sites, bounds
-        self._tensors = partial(_tensors, values, positions, sizes, bounds)
+        self.which, self._pool = which, pool
         self.offsets, self.pairwise = np.zeros(len(layout)), self._times <= 2
         self.sweeps_in_relax = self.inner.sweeps_in_relax
 
@@ -93,24 +82,15 @@ class SharedTerms(Wrapper):
 
     def trains(self, player: int) -> list[Train]:
         """Split every term."""
-        terms = range(*np.searchsorted(self._rewards, self.which[player] + np.arange(2)))
-        sites = (self._sites[self._bounds[t] : self._bounds[t + 1]].tolist() for t in terms)
-        return [
-            train_of_tensor(*pair, self.layout)
-            for pair in zip(self._tensors(terms), sites, strict=True)
-        ]
+        return trains_of(self._pool, self.layout, self.which[player])
 
     def line_forms(self) -> list[LineForm]:
         """Return the terms."""
-        tensors = self._tensors(range(len(self._rewards)))
-        terms = TermList(self._rewards, np.diff(self._bounds), self._sites, tensors)
-        return [LineForm(self.which, self.offsets, self.trains, terms)]
+        return [line_form_of(self, self._pool, self.which)]
 
     def multilinear(self) -> Contraction:
-        """Return one chain for each sum, since each term must meet every player's trace."""
-        return Chains.from_trains(
-            self.layout.dims.tolist(), *self.line_forms()[0].distinct_trains()
-        ).multilinear()
+        """Return one chain for each sum."""
+        return multilinear_chains(self)
 
 
 @saved("shared_pairs", "values positions pairs sizes constant owners")
@@ -131,9 +111,9 @@ class SharedPairs(SharedTerms):
         constant: float,
         owners: Array,
     ) -> None:
-        terms = positions, np.full(len(pairs), 2), pairs.ravel(), sizes.ravel()
+        terms = np.zeros(len(pairs), np.int64), np.full(len(pairs), 2), pairs.ravel(), sizes.ravel()
         which = np.isin(np.arange(len(dims)), owners) - 1
-        super().__init__(dims, values, *terms, np.zeros(len(pairs), np.int64), which)
+        super().__init__(Layout(dims), TermPool(values, positions, *terms), which)
         self.values, self.positions, self.pairs, self.sizes = values, positions, pairs, sizes
         self.constant, self.owners = constant, owners
         self.offsets[owners] = constant
@@ -159,11 +139,3 @@ class SharedPairs(SharedTerms):
         require_indices(sizes.ravel(), 1, layout.dims[pairs.ravel()] ** 2 + 1)
         require_indices(positions, 0, len(values) - sizes.astype(float).prod(axis=1) + 1)
         require_indices(owners, 0, len(layout))
-
-
-def _tensors(
-    values: Array, positions: Array, sizes: Array, bounds: Array, terms: range
-) -> Iterator[Array]:
-    for t in terms:
-        shape = sizes[bounds[t] : bounds[t + 1]]
-        yield values[positions[t] :][: shape.prod()].reshape(shape)

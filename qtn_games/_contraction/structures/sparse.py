@@ -12,7 +12,6 @@ from ..._support.arrays import Array, starts_of
 from ..._support.compilation import kernel
 from ..._support.limits import joint_size, require_memory
 from ..._support.saved import require_indices, require_numbers, saved
-from ..interface import Contraction
 from ..penalties import Ranges
 from ..structure import LineForm, Structure, exact_offset, real_if
 from ..trains import Train, factorise
@@ -114,10 +113,6 @@ class Sparse(Structure):
         values, rows, columns = self._entries(self.which[player])
         values = values + self.offsets[player] * (rows == columns)
         return sp.csr_array((values, (rows, columns)), shape=(self._size, self._size))
-
-    def multilinear(self) -> Contraction:
-        """Return itself: every entry meets every player's matrix."""
-        return self
 
     def reward_tensor(self, player: int) -> Array:
         """Convert the matrix, since probing would take long."""

@@ -31,8 +31,8 @@ class Tabulated(Local):
         """Read the diagonal from what is stored."""
         dims = self.layout.dims
         table = np.zeros(dims)
-        for t in range(*np.searchsorted(self.owners, [player, player + 1])):
-            sites = self.sites[self._bounds[t] : self._bounds[t + 1]]
+        for t in self._pool.terms_of(player):
+            sites = self._pool.term(t)[1]
             term = self.diagonals[self.places[t] :][: dims[sites].prod()].reshape(dims[sites])
             table += on_axes(term, sites, len(dims))
         return table
