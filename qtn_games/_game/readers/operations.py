@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Sequence
-from functools import reduce
+from functools import reduce, singledispatch
 from typing import Any, overload
 
 import numpy as np
@@ -17,10 +17,10 @@ from ..._errors import GameError
 from ..._strategies.layout import Layout
 from ..._strategies.player_sets import PlayerSets
 from ..._strategies.sets.base import StrategySet
-from ..._strategies.sets.combs import Comb
+from ..._strategies.sets.combs import Comb, Sequences
 from ..._strategies.sets.joint_states import JointStates
 from ..._strategies.sets.measurements import MeasurementSet
-from ..._strategies.sets.operations import ChannelSet, Operations, UnitarySet
+from ..._strategies.sets.operations import ChannelSet, Operations
 from ..._support.arrays import Array
 from .channels import as_transfer, require_share
 from .densities import pack_densities, within
@@ -146,18 +146,26 @@ def pack_operation(
     value: Any, kind: StrategySet, name: str, where: str = "that player's set"
 ) -> Array | None:
     """Return the coordinates of an operation or of measurements; None if `value` is a state."""
-    if isinstance(kind, MeasurementSet):
-        return None if shape_of(value)[2:] == () else _pack_measurements(value, kind, name)
-    if isinstance(kind, JointStates) and isinstance(value, qutip.Qobj) and not value.issuper:
+    return _pack(kind, value, name, where)
+
+
+@singledispatch
+def _pack(kind: StrategySet, value: Any, name: str, where: str) -> Array | None:
+    """Each set whose strategies have other forms than states registers its reader here."""
+    return None
+
+
+@_pack.register
+def _pack_source(kind: JointStates, value: Any, name: str, where: str) -> None:
+    if isinstance(value, qutip.Qobj) and not value.issuper:
         require_factors(value, kind.shares, name)
-    if kind.acts_by != "operations":
-        return None
+
+
+@_pack.register
+def _pack_channel(kind: Operations, value: Any, name: str, where: str) -> Array | None:
     origin = getattr(value, "_strategy_set", None)
-    alike = isinstance(origin, Operations) and isinstance(kind, Operations)
-    if origin is not None and origin != kind and not alike:
-        value, origin = origin.action(pack_densities([(value, name)], origin)[0]), None
-    if not isinstance(kind, Operations):
-        return _pack_moves(value, kind, name)
+    if not isinstance(origin, Operations):
+        value, origin = _translated(value, kind, name), None
     only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else None
     if isinstance(only, str) or getattr(only, "issuper", False) or len(shape_of(only)) == 3:
         value = only  # the operation of an only move
@@ -182,18 +190,31 @@ def pack_operation(
     return within(packed[None], kind)[0]
 
 
-def _pack_moves(value: Any, kind: Any, name: str) -> Array | None:
-    if is_density(value, kind.dim):
-        if isinstance(kind, Comb):
-            require_factors(value, [factor.dim for factor in kind.factors], name)
-        return None
-    if isinstance(kind, Comb):
+@_pack.register
+def _pack_comb(kind: Comb, value: Any, name: str, where: str) -> Array | None:
+    if not is_density(value := _translated(value, kind, name), kind.dim):
         return pack_comb(value, kind, name)
+    require_factors(value, [factor.dim for factor in kind.factors], name)
+    return None
+
+
+@_pack.register
+def _pack_sequence(kind: Sequences, value: Any, name: str, where: str) -> Array | None:
+    if is_density(value := _translated(value, kind, name), kind.dim):
+        return None
     if isinstance(value, str) and value in (names := kind.names or ()):
         return kind.pack_kets(np.eye(1, kind.dim, names.index(value))[0])
     moves = per_move(value, kind.moves, name)
     each = (_pack_move(item, kind.choices, label)[1:] for item, label in moves)
     return np.append(1, reduce(np.kron, each))
+
+
+def _translated(value: Any, kind: StrategySet, name: str) -> Any:
+    """Return a density matrix that names another set than `kind` as its superoperator."""
+    origin = getattr(value, "_strategy_set", None)
+    if origin is None or origin == kind:
+        return value
+    return origin.action(pack_densities([(value, name)], origin)[0])
 
 
 def _pack_move(value: Any, kind: Operations, name: str) -> Array:
@@ -204,7 +225,7 @@ def _pack_move(value: Any, kind: Operations, name: str) -> Array:
 def _set_of_state(value: Any, kind: Operations, name: str) -> Operations:
     """Return the set in whose terms a ket or a density matrix that names none is written."""
     side, d = shape_of(value)[:1], kind.share
-    origin = UnitarySet() if isinstance(kind, UnitarySet) and side == (4,) else kind
+    origin = kind.widest if side == (kind.widest.dim,) else kind
     if side != (origin.dim,):
         raise GameError(
             f"{name} has shape {shape_of(value)}, but that player acts on a share of dimension "
@@ -236,19 +257,17 @@ def _is_state(value: Any, kind: Operations) -> bool:
     if getattr(value, "issuper", False) or len(shape) > 2:
         return False
     if shape != (kind.share, kind.share):
-        return (
-            len(shape) < 2
-            or shape[1] == 1
-            or shape[0] == kind.dim
-            or (isinstance(kind, UnitarySet) and shape[0] == UnitarySet().dim)
-        )
+        return len(shape) < 2 or shape[1] == 1 or shape[0] in (kind.dim, kind.widest.dim)
     if kind.dim != kind.share:
         return False
     matrix = as_array(value, "A strategy")
     return bool(np.square(np.abs(matrix)).sum() < 1.01 and kind.dim > 1)
 
 
-def _pack_measurements(value: Any, kind: MeasurementSet, name: str) -> Array:
+@_pack.register
+def _pack_measurements(kind: MeasurementSet, value: Any, name: str, where: str) -> Array | None:
+    if len(shape_of(value)) <= 2:
+        return None
     povms = as_list(value, "POVMs, one per type")
     if len(povms) != kind.types or len(shape_of(value)) != 4:
         raise GameError(

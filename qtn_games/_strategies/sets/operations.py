@@ -57,6 +57,11 @@ class Operations(StrategySet):
     def exclusion(self, transfer: Array) -> str:
         """Say why a channel is not in this set."""
 
+    @property
+    def widest(self) -> "Operations":
+        """The largest set whose density matrices this one reads too."""
+        return self
+
     def transfer(self, x: Array) -> Array:
         """Return the transfer matrices of strategies."""
         return np.tensordot(x, self.transfers, 1)
@@ -185,6 +190,11 @@ class UnitarySet(Operations, States):
     def widened(self) -> StrategySet:
         """Return all states, whose imaginary parts have no effect."""
         return states_of(self.dim)
+
+    @property
+    def widest(self) -> Operations:
+        """That of all three axes."""
+        return UnitarySet()
 
     @property
     def generators(self) -> Array:
