@@ -82,6 +82,12 @@ class Structure(Contraction, KnowsItsInput):
         return []
 
 
+def owners_of(which: Array, count: int) -> list[Array]:
+    """Return who receives each of `count` rewards, if player i has ``which[i]``, or none if −1."""
+    ends = np.cumsum(np.bincount(which + 1, minlength=count + 1))
+    return np.split(np.argsort(which, kind="stable"), ends)[1:-1]
+
+
 def exact_offset(payoffs: Array) -> float:
     """Return a constant that dominates `payoffs` and subtracts from them exactly, or else 0."""
     low, high = float(payoffs.min()), float(payoffs.max())

@@ -65,6 +65,14 @@ def test_zero_sum_and_one_for_each_player():
     assert_allclose(ring.reward(4).full(), ref.embed(PAIR, [4, 0], [2] * 5), atol=1e-14)
 
 
+def test_diagonal_and_other_terms_are_recorded_in_their_order():
+    bond = np.diag([3.0, 0, 5, 1])
+    game = qg.common_game(qtn.LocalHamGen({(0, 1): PAIR, (1, 2): bond, (2, 3): 2 * PAIR}))
+    assert game._contraction.positions.tolist() == [0, 16, 20]  # as sweep directories have it
+    terms = zip([PAIR, bond, 2 * PAIR], itertools.pairwise(range(4)), strict=True)
+    assert_common(game, sum(ref.embed(term, pair, [2] * 4) for term, pair in terms))
+
+
 def test_a_large_lattice_costs_its_terms():
     side, zz = 60, np.kron(ref.Z, ref.Z)
     game = qg.common_game(qtn.LocalHam2D(side, side, zz, 5 * ref.X, cyclic=True))
@@ -89,6 +97,7 @@ def test_a_classical_one_can_be_quantised():
             None,
             r"\([01], [12]\) that is not Hermitian",
         ),
+        (qtn.LocalHam1D(3, np.eye(4, k=1)), None, "give its Hermitian part"),
         (qtn.LocalHam1D(3, np.nan * PAIR), None, "NaN"),
         (qtn.LocalHam1D(3, PAIR), [2, 2], "3 sites, but the game has 2"),
         (qtn.LocalHam1D(3, PAIR), [2, 2, 3], "dimensions are 2 and 3"),

@@ -7,7 +7,7 @@ import numpy as np
 from ..._support.arrays import Array
 from ..._support.limits import joint_size
 from ..interface import Contraction
-from ..structure import LineForm, Structure
+from ..structure import LineForm, Structure, owners_of
 from ..structures.composite import Mixed
 from ..wrapper import as_structure
 from .actions import Actions
@@ -15,7 +15,7 @@ from .counts import CountingLine
 from .joint import joint_contraction
 from .lined import Lined
 from .lines import Line
-from .mpos import mpo_lines
+from .mpos import MPOLine
 from .states import State, require_joint
 from .terms import are_small, term_contraction
 
@@ -56,8 +56,11 @@ def along_a_line(actions: Actions, state: Line, forms: Sequence[LineForm]) -> St
 def _part(actions: Actions, state: Line, form: LineForm) -> Structure:
     if form.terms is not None and are_small(actions, form.terms):
         return term_contraction(actions, state, form.terms, form.which)
+    state = state.fastest()
     if form.counts is not None:
         everyone = np.zeros(len(form.which), np.int64)
-        return Lined(actions, [CountingLine(state.fastest(), *form.counts)], everyone)
-    trains, which = form.distinct_trains()
-    return Lined(actions, mpo_lines(state.fastest(), trains, which, max(actions.shares)), which)
+        return Lined(actions, [CountingLine(state, *form.counts)], everyone)
+    (trains, which), share = form.distinct_trains(), max(actions.shares)
+    pairs = zip(trains, owners_of(which, len(trains)), strict=True)
+    lines = [MPOLine(state, train, owners.tolist(), share) for train, owners in pairs]
+    return Lined(actions, lines, which)

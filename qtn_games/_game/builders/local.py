@@ -20,8 +20,8 @@ from ..._support.arguments import whole_number
 from ..._support.arrays import Array
 from ..._support.limits import joint_size, require_memory
 from ..game import Game, contraction_of, require_game
-from ..readers.inputs import as_dims, as_list
-from ..readers.pool import Pool, term_name
+from ..readers.inputs import TABLE_ADVICE, as_dims, as_list
+from ..readers.pool import Pool
 
 # What one site of one term takes, at the peak of building.
 _BYTES_PER_AXIS = 224
@@ -61,7 +61,8 @@ def local_game(dims: Sequence[int], terms: Sequence[Sequence[tuple[Any, Any]]]) 
     require_memory(2 * _BYTES_PER_AXIS * counted, f"A game of {counted:,} terms", "Use fewer.")
     small = joint_size(dims) <= MOST_CELLS
     # Typed arrays, since lists of a million players' numbers would be five times as large.
-    pool, owners, arities, all_sites, pooled = Pool(small), *(array("q") for _ in range(4))
+    owners, arities, all_sites, pooled = (array("q") for _ in range(4))
+    pool = Pool(_term_name, TABLE_ADVICE, keep_diagonals=small)
     for i, own in enumerate(lists):
         for t, term in enumerate(
             own if type(own) is list else as_list(own, f"terms for player {i}")
@@ -186,6 +187,10 @@ def _trimmed(matrix: Array) -> Array:
     return matrix[: rows.max(initial=0) + 1, : columns.max(initial=0) + 1]
 
 
+def _term_name(player: int, term: int) -> str:
+    return f"Term {term} of player {player}'s reward"
+
+
 def _read_term(term: Any, n_players: int, player: int, number: int) -> tuple[list[int], Any]:
     try:
         sites, value = term
@@ -193,12 +198,12 @@ def _read_term(term: Any, n_players: int, player: int, number: int) -> tuple[lis
         sites = list(map(operator.index, sites))
     except (TypeError, ValueError):
         raise GameError(
-            f"{term_name(player, number)} must be a pair (sites, operator), with whole numbers "
+            f"{_term_name(player, number)} must be a pair (sites, operator), with whole numbers "
             "as sites, such as ((0, 1), zz)."
         ) from None
     if not sites or min(sites) < 0 or max(sites) >= n_players or len(set(sites)) < len(sites):
         raise GameError(
-            f"{term_name(player, number)} has the sites {sites}. They must be one or more "
+            f"{_term_name(player, number)} has the sites {sites}. They must be one or more "
             f"different players, from 0 to {n_players - 1}."
         )
     return sites, value

@@ -78,12 +78,13 @@ class Ket:
         if found is None and dense <= max(own, cheap):
             whole = contracted(diagram, range(len(diagram.arrays)), tuple(diagram.sites))
             if whole is not None:
-                found = list(split(whole[0], diagram.sites).cores), whole[1]
+                power = whole[1] + diagram.exponent * math.log2(10)
+                found = list(split(whole[0], diagram.sites).cores), power
         if found is None:
             return None
         powers = [math.frexp(np.abs(core).max())[1] for core in found[0]]
         cores = [times_power(core, -power) for core, power in zip(found[0], powers, strict=True)]
-        return MPS(cores, found[1] + sum(powers) + diagram.exponent * math.log2(10))
+        return MPS(cores, found[1] + sum(powers))
 
 
 def _network(state: Any, name: str) -> Diagram:

@@ -17,8 +17,8 @@ from ..._support.limits import memory_limit
 from .diagrams import Diagram
 
 
-def lined_up(diagram: Diagram, most: float, ring: bool = False) -> tuple[list[Array], int] | None:
-    """Return one core (left, open axes…, right) per site, and a power of two that they leave out.
+def lined_up(diagram: Diagram, most: float, ring: bool = False) -> tuple[list[Array], float] | None:
+    """Return one core (left, open axes…, right) per site, and log₂ of the factor that they lack.
 
     Return None if the cores would have more than `most` entries. With `ring`, bonds between the
     first and the last site close the chain. The cores may be views of the diagram's arrays.
@@ -43,7 +43,7 @@ def lined_up(diagram: Diagram, most: float, ring: bool = False) -> tuple[list[Ar
             return None
         cores.append(block[0].reshape(shapes[n]))
         power += block[1]
-    return cores, power
+    return cores, power + diagram.exponent * math.log2(10)
 
 
 def contracted(diagram: Diagram, members: Sequence[int], output: Labels) -> Scaled | None:

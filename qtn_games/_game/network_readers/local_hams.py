@@ -8,20 +8,17 @@ import itertools
 import math
 import numbers
 import sys
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._contraction.penalties import Ranges
-from ..._contraction.structures.dense import centred_coefficients
 from ..._contraction.structures.local import Local
 from ..._contraction.structures.shared_pairs import SharedPairs
 from ..._errors import GameError
-from ..._support.arrays import Array, chunks, distinct, starts_of
-from ..._support.limits import require_memory
-from ..readers.inputs import as_array, hermitian_defects, not_hermitian, require_finite
+from ..._support.arrays import Array, distinct, ranges, starts_of
+from ..readers.inputs import as_array
+from ..readers.pool import Pool
 
 
 def is_local_ham(value: Any) -> bool:
@@ -30,7 +27,7 @@ def is_local_ham(value: Any) -> bool:
     return module is not None and isinstance(value, module.LocalHamGen)
 
 
-class _Pool(NamedTuple):
+class _Sum(NamedTuple):
     """Terms as `SharedPairs` holds them, and the fine range of their sum."""
 
     values: Array
@@ -78,7 +75,7 @@ class QuimbTerms:
         sizes = np.array(own, np.int64).reshape(-1, 2)[self._which]
         return dict(zip(self._pairs.ravel().tolist(), sizes.ravel().tolist(), strict=True))
 
-    def pool(self, dims: Array) -> _Pool:
+    def pool(self, dims: Array) -> _Sum:
         """Check the terms on players of these dimensions, and convert each distinct one once."""
         if self.n_sites != len(dims):
             raise GameError(
@@ -87,7 +84,7 @@ class QuimbTerms:
             )
         uses = np.column_stack([self._which, dims[self._pairs]])
         _, firsts, which = np.unique(uses, axis=0, return_index=True, return_inverse=True)
-        stacks = defaultdict(list)
+        pool, factors = Pool(self._term, "", keep_diagonals=False), uses[firsts, 1:]
         for n, (number, a, b) in enumerate(uses[firsts].tolist()):
             array = self._arrays[number]
             if array.shape not in ((a * b, a * b), (a, b, a, b)):
@@ -95,53 +92,28 @@ class QuimbTerms:
                     f"{self._term(firsts[n])} has shape {array.shape}, but those players' "
                     f"dimensions are {a} and {b}. Check dims and the order of the sites."
                 )
-            stacks[a, b, array.dtype].append(n)
-        entries = np.square(uses[firsts, 1:].prod(axis=1, dtype=float))
-        require_memory(16 * entries.sum() + 96 * entries.max(initial=0), self.name, "Use an MPO.")
-        blocks, constants = [np.zeros((0, 0))] * len(firsts), np.zeros(len(firsts))
-        ranges = np.zeros((2, len(firsts)))
-        for (a, b, _), members in stacks.items():
-            for part in chunks(len(members), (a * b) ** 2):
-                chosen = members[part]
-                stack = self._stack(firsts[chosen])
-                values, constants[chosen] = centred_coefficients(stack, (a, b))
-                ranges[:, chosen] = Ranges.of_operators(stack)
-                for n, block in zip(chosen, values.reshape(-1, a * a, b * b), strict=True):
-                    diagonal = not (block[a:].any() or block[:, b:].any())
-                    blocks[n] = block[:a, :b] if diagonal else block
-        sizes = np.array([block.shape for block in blocks], np.int64).reshape(-1, 2)
-        values, which = np.concatenate([np.zeros(0), *map(np.ravel, blocks)]), which.ravel()
-        positions = starts_of(sizes.prod(axis=1))[which]
-        (fine,) = Ranges(*ranges).summed(0 * firsts, 1)
-        return _Pool(
-            values, positions, self._pairs, sizes[which], math.fsum(constants[which]), fine
-        )
-
-    def _stack(self, terms: Array) -> Array:
-        """Return some terms of one shape as matrices, having checked them."""
-        arrays = [self._arrays[number] for number in self._which[terms]]
-        stack = np.array([array.reshape(math.isqrt(array.size), -1) for array in arrays])
-        stack = stack if stack.dtype.kind in "fc" else stack.astype(float)
-        worst = np.isfinite(stack).all(axis=(1, 2)).argmin()
-        require_finite(stack[worst], self._term(terms[worst]))
-        defects = hermitian_defects(stack)
-        if defects.any():
-            raise not_hermitian(self._term(terms[defects.argmax()]), defects.max())
-        return stack
+            pool.add(array.reshape(a * b, -1), (a, b), firsts[n])
+        values, which = pool.values(), which.ravel()
+        sizes = factors ** (2 - np.asarray(pool.is_diagonal))[:, None]
+        # Sweep directories know a game by its record, which has the blocks in this order.
+        values = values[ranges(np.asarray(pool.positions), sizes.prod(1))]
+        positions, constants = starts_of(sizes.prod(1))[which], np.asarray(pool.constants)[which]
+        (fine,) = pool.ranges(np.arange(len(firsts))).summed(0 * firsts, 1)
+        return _Sum(values, positions, self._pairs, sizes[which], math.fsum(constants), fine)
 
     def _term(self, t: Any) -> str:
         return f"{self.name} has a term on {self._keys[t]} that"
 
 
-def shared_terms(terms: QuimbTerms, dims: Sequence[int], owners: Array) -> SharedPairs:
-    """Return the structure in which all of `owners` receive the whole sum."""
-    pool = terms.pool(np.array(dims))
-    shared = SharedPairs(dims, *pool[:-1], owners)
-    shared.fine_range = np.bincount(owners, minlength=len(dims)) * pool.fine_range
+def shared_terms(dims: Sequence[int], sums: Sequence[QuimbTerms], which: Array) -> SharedPairs:
+    """Return the structure in which all players whose `which` is 0 receive the one sum."""
+    pool = sums[0].pool(np.array(dims))
+    shared = SharedPairs(dims, *pool[:-1], np.flatnonzero(which == 0))
+    shared.fine_range = (which == 0) * pool.fine_range
     return shared
 
 
-def own_terms(sums: Sequence[QuimbTerms], dims: Sequence[int], which: Array) -> Local:
+def own_terms(dims: Sequence[int], sums: Sequence[QuimbTerms], which: Array) -> Local:
     """Return the structure in which player i alone receives ``sums[which[i]]``, or none if −1."""
     players, sizes_of = np.flatnonzero(which >= 0), np.array(dims)
     pools = [sums[n].pool(sizes_of) for n in which[players]]

@@ -1,6 +1,5 @@
 """From quimb operator networks to the structures that hold them."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._contraction.penalties import fine_range, fine_ranges_of_mpos
+from ..._contraction.structure import owners_of
 from ..._contraction.structures.chains import Chains
 from ..._contraction.structures.network import Network
 from ..._contraction.trains import train_of
@@ -31,6 +31,7 @@ class QuimbOperator:
 
     Attributes
     ----------
+    diagram : Diagram
     n_sites : int
         How many sites it declares, with those that it leaves out.
     tolerance : float
@@ -41,10 +42,10 @@ class QuimbOperator:
 
     def __init__(self, network: Any, name: str) -> None:
         self.name = name
-        self._diagram, self.n_sites, self.tolerance = read_diagram(network, name, operator=True)
-        entries = sum(array.size for array in self._diagram.arrays)
+        self.diagram, self.n_sites, self.tolerance = read_diagram(network, name, operator=True)
+        entries = sum(array.size for array in self.diagram.arrays)
         require_memory(_BYTES_PER_ENTRY * entries, name, "Use smaller bonds, or local_game.")
-        sizes, sites = self._diagram.sizes, self._diagram.sites
+        sizes, sites = self.diagram.sizes, self.diagram.sites
         self.dims = {i: sizes[row] for i, (row, _) in sites.items()}
         for i, (row, column) in sites.items():
             if sizes[row] != sizes[column]:
@@ -68,21 +69,11 @@ class QuimbOperator:
     @cached_property
     def line(self) -> tuple[list[Array], float] | None:
         """The cores (left, row, column, right) and log₂ of their factor, if it is nearly an MPO."""
-        diagram = self._diagram
-        line = lined_up(diagram, _GROWTH * sum(array.size for array in diagram.arrays), ring=True)
-        return line and (line[0], line[1] + diagram.exponent * math.log2(10))
-
-    def general(self, dims: Sequence[int], owners: Array) -> Network:
-        """Return the structure that contracts the network along a tree."""
-        network = network_of(self._diagram, dims, owners)
-        if joint_size(dims) <= _SMALL_TABLE:
-            network.fine_range = np.bincount(owners, minlength=len(dims)) * fine_range(
-                network.payoff_table(owners[0])
-            )
-        return network
+        entries = sum(array.size for array in self.diagram.arrays)
+        return lined_up(self.diagram, _GROWTH * entries, ring=True)
 
 
-def chains_of(operators: Sequence[QuimbOperator], dims: Sequence[int], which: Array) -> Chains:
+def chains_of(dims: Sequence[int], operators: Sequence[QuimbOperator], which: Array) -> Chains:
     """Return the structure in which player i has ``operators[which[i]]``, each with a `line`."""
     lines: list[Any] = [operator.line for operator in operators]
     trains = [train_of(own.dims, *line) for own, line in zip(operators, lines, strict=True)]
@@ -90,7 +81,19 @@ def chains_of(operators: Sequence[QuimbOperator], dims: Sequence[int], which: Ar
     mpos = [[np.moveaxis(core, 3, 1) for core in cores] for cores, _ in lines]
     fine = fine_ranges_of_mpos(mpos, np.array([power for _, power in lines]))
     chains.fine_range = np.append(fine, 0)[which]
+    if np.iscomplexobj(chains.values):  # real coefficients are those of a Hermitian operator
+        _require_hermitian(chains, operators, which)
     return chains
+
+
+def tree_of(dims: Sequence[int], operators: Sequence[QuimbOperator], which: Array) -> Network:
+    """Return the same for one operator, which is contracted along a tree."""
+    owners = np.flatnonzero(which == 0)
+    network = network_of(operators[0].diagram, dims, owners)
+    if joint_size(dims) <= _SMALL_TABLE:
+        network.fine_range = (which == 0) * fine_range(network.payoff_table(owners[0]))
+    _require_hermitian(network, operators, which)
+    return network
 
 
 def network_of(diagram: Diagram, dims: Sequence[int], owners: Array) -> Network:
@@ -106,16 +109,14 @@ def network_of(diagram: Diagram, dims: Sequence[int], owners: Array) -> Network:
     return Network(dims, arrays, labels, diagram.exponent, owners)
 
 
-def require_hermitian(
-    structure: Chains | Network, owners: Sequence[tuple[QuimbOperator, Array]]
+def _require_hermitian(
+    structure: Chains | Network, operators: Sequence[QuimbOperator], which: Array
 ) -> None:
     """Probe with random product states, since a long network's norm and trace overflow."""
-    if isinstance(structure, Chains) and not np.iscomplexobj(structure.values):
-        return
     layout, rng = structure.layout, np.random.default_rng(0)
     x = layout.random(rng, pure=True, count=2)
     h = structure.complex_hamiltonians(x)
-    for operator, players in owners:
+    for operator, players in zip(operators, owners_of(which, len(operators)), strict=True):
         blocks = [h[:, layout.block(i)] for i in players[:: len(players) // 16 + 1]]
         defect = max(probed_defect(block, len(layout), operator.tolerance) for block in blocks)
         if defect:

@@ -1,6 +1,5 @@
 """Reading tables of types and answers that come as local terms or as quimb MPOs."""
 
-import math
 import numbers
 import operator
 from collections.abc import Iterator, Mapping, MappingView, Sequence
@@ -15,7 +14,7 @@ from ..._support.arrays import Array
 from ..._support.limits import memory_limit
 from ..network_readers.diagrams import read_diagram
 from ..network_readers.lines import lined_up
-from .inputs import as_payoffs, is_network, require_room
+from .inputs import as_payoffs, is_network, require_room, shape_of
 
 # Terms often come in these, which no table does.
 _UNLISTED = Iterator | Mapping | MappingView
@@ -39,13 +38,8 @@ def _is_term(item: Any) -> bool:
     """Tell it from two rows of a table, which would have one shape."""
     if not isinstance(item, list | tuple) or len(item) != 2:
         return False
-    return _depth(item[0]) <= 1 and _depth(item[0]) < _depth(item[1])
-
-
-def _depth(value: Any) -> int:
-    if isinstance(value, list | tuple | range):
-        return 1 + (_depth(value[0]) if len(value) else 0)
-    return len(getattr(value, "shape", ()))
+    players, table = (len(shape_of(part)) for part in item)
+    return players <= 1 and players < table
 
 
 class BellReader:
@@ -117,7 +111,7 @@ class BellReader:
         line = lined_up(diagram, memory_limit() // 128, ring=True)
         if line is None:
             raise GameError(f"{name} is too large as a line of players. Give it as local terms.")
-        cores = with_power(line[0], line[1] + diagram.exponent * math.log2(10))
+        cores = with_power(*line)
         for i, core in zip(diagram.sites, cores, strict=True):
             self._note(i, (core.shape[1], core.shape[2]), name)
         if any(map(np.iscomplexobj, cores)) and _imaginary_share(cores) > tolerance * len(cores):

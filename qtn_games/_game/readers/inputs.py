@@ -256,9 +256,12 @@ def not_hermitian(name: str, defect: float) -> GameError:
     )
 
 
-def as_hermitian(value: Any, name: str) -> Any:
-    """Return `as_matrix(value)`, having checked that it is Hermitian relative to its size."""
-    matrix = as_matrix(value, name, TABLE_ADVICE)
+def as_hermitian(value: Any, name: str, advice: str = TABLE_ADVICE) -> Any:
+    """Return `as_matrix(value)`, having checked that it is Hermitian relative to its size.
+
+    `advice` is for the author of what may be a table of payoffs.
+    """
+    matrix = as_matrix(value, name, advice)
     if sp.issparse(matrix):
         # Through COO alone, since any other format has an array as long as a side.
         places = np.concatenate([matrix.row, matrix.col]), np.concatenate([matrix.col, matrix.row])
@@ -272,8 +275,8 @@ def as_hermitian(value: Any, name: str) -> Any:
         defect = _judged(largest, size, abs(constant), tolerance_of(matrix))
     else:
         defect = hermitian_defects(matrix[None])[0]
-    if defect > _LOPSIDED and _may_be_table(value, matrix):
-        raise GameError(f"{name} is not Hermitian, so it is no reward operator. {TABLE_ADVICE}")
+    if advice and defect > _LOPSIDED and _may_be_table(value, matrix):
+        raise GameError(f"{name} is not Hermitian, so it is no reward operator. {advice}")
     if defect:
         raise not_hermitian(name, float(defect))
     return matrix

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,13 +24,10 @@ _SMALL = 64
 _SPLIT = "Split it into terms on fewer players."
 
 
-def term_name(player: int, term: int) -> str:
-    """Name a term in a message."""
-    return f"Term {term} of player {player}'s reward"
-
-
 class Pool:
     """Numbers each distinct operator, and keeps only its coefficients.
+
+    Messages call an operator ``name(*place)``, and give the `advice` of `as_hermitian`.
 
     Attributes
     ----------
@@ -38,23 +36,24 @@ class Pool:
         constant part, and whether it has only those of a diagonal.
     """
 
-    def __init__(self, keep_diagonals: bool) -> None:
+    def __init__(self, name: Callable[..., str], advice: str, keep_diagonals: bool) -> None:
+        self._name, self._advice = name, advice
         self.positions, self.constants, self.is_diagonal = array("q"), array("d"), array("b")
         self._ranges = array("d"), array("d")
         self._numbers: dict[tuple[int, ...], dict[int, int]] = defaultdict(dict)
         # Holding each object keeps its id from being reused.
         self._objects: list[Any] = []
-        self._waiting: dict[Any, list[tuple[int, int, int, Array]]] = defaultdict(list)
+        self._waiting: dict[Any, list[tuple[int, Any, Array]]] = defaultdict(list)
         self._blocks, self._used, self._entries = [np.zeros(0)], 0, 0
         self._diagonals: list[Array] | None = [] if keep_diagonals else None
 
-    def add(self, value: Any, dims: tuple[int, ...], player: int, term: int) -> int:
+    def add(self, value: Any, dims: tuple[int, ...], *place: int) -> int:
         """Return the number of an operator on sites of these dimensions."""
         number = self._numbers[dims].setdefault(id(value), len(self._objects))
         if number == len(self._objects):
             self._objects.append(value)
-            matrix = _read(value, dims, term_name(player, term))
-            self._waiting[dims, matrix.ndim, matrix.dtype].append((number, player, term, matrix))
+            matrix = _read(value, dims, self._name(*place), self._advice)
+            self._waiting[dims, matrix.ndim, matrix.dtype].append((number, place, matrix))
             if self._diagonals is not None:
                 diagonal = matrix.diagonal() if matrix.ndim == 2 else matrix
                 self._diagonals.append(diagonal.real.astype(float))
@@ -106,14 +105,14 @@ class Pool:
         self._waiting.clear()
         self._entries = 0
 
-    def _checked(self, members: list[tuple[int, int, int, Array]]) -> Array:
+    def _checked(self, members: list[tuple[int, Any, Array]]) -> Array:
         stack = np.array([member[-1] for member in members])
         stack = stack if stack.dtype.kind in "fc" else stack.astype(float)
         if stack.ndim == 3:
             faulty = ~np.isfinite(stack).all((1, 2))
             for n in np.flatnonzero(faulty if faulty.any() else hermitian_defects(stack)):
-                number, player, term, _ = members[n]
-                as_hermitian(self._objects[number], term_name(player, term))  # raises the cause
+                number, place, _ = members[n]
+                as_hermitian(self._objects[number], self._name(*place), self._advice)  # raises
         return stack
 
     def _store(self, numbers: Array, values: Array, constants: Array) -> None:
@@ -123,7 +122,7 @@ class Pool:
         self._blocks.append(values.ravel())
 
 
-def _read(value: Any, dims: tuple[int, ...], name: str) -> Array:
+def _read(value: Any, dims: tuple[int, ...], name: str, advice: str) -> Array:
     """Return the matrix, or only the diagonal of a large sparse one that has nothing else."""
     size = math.prod(dims)
     if type(value) is np.ndarray and value.shape == (size, size) and size <= _SMALL:
@@ -131,7 +130,7 @@ def _read(value: Any, dims: tuple[int, ...], name: str) -> Array:
     if is_network(value):
         raise GameError(f"{name} is a network. Give a matrix, or give the network to Game.")
     if size > _SMALL:
-        matrix = as_hermitian(value, name)
+        matrix = as_hermitian(value, name, advice)
         require_fit(value, matrix.shape[0], dims, name)
         if sp.issparse(matrix) and np.array_equal(matrix.row, matrix.col):
             require_memory(80 * size, name, _SPLIT)

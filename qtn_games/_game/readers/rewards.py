@@ -1,8 +1,7 @@
 """From one operator per player to the structures that hold them."""
 
-import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,19 +9,15 @@ import qutip
 import scipy.sparse as sp
 
 from ..._contraction.interface import Contraction
-from ..._contraction.structure import Structure
-from ..._contraction.structures.chains import Chains
+from ..._contraction.structure import Structure, owners_of
 from ..._contraction.structures.composite import Mixed
 from ..._contraction.structures.dense import Dense
-from ..._contraction.structures.local import Local
-from ..._contraction.structures.network import Network
 from ..._contraction.structures.sparse import Sparse
 from ..._contraction.structures.table import Table
 from ..._errors import GameError
 from ..._support.arrays import distinct
-from ..._support.limits import require_memory
 from ..network_readers.local_hams import QuimbTerms, is_local_ham, own_terms, shared_terms
-from ..network_readers.operators import QuimbOperator, chains_of, require_hermitian
+from ..network_readers.operators import QuimbOperator, chains_of, tree_of
 from .inputs import TABLE_ADVICE, as_dims, as_hermitian, is_network, require_fit
 
 
@@ -90,52 +85,32 @@ def find_dims(
 def _assemble(
     given: Sequence[Any], read: Sequence[Any], names: Sequence[str], which: Any, dims: Sequence[int]
 ) -> Contraction:
-    order = np.argsort(which, kind="stable")
-    owners = np.split(order, np.cumsum(np.bincount(which))[:-1])
-    kinds: dict[Any, dict[int, Any]] = defaultdict(dict)
+    owners, groups = owners_of(which, len(read)), defaultdict[Any, dict[int, Any]](dict)
     for n, operator in enumerate(read):
-        if isinstance(operator, QuimbOperator):
-            operator.require_fit(dims)
-            kinds[Chains if operator.line else n][n] = operator
-            continue
-        if isinstance(operator, QuimbTerms):
-            kinds[Local if len(owners[n]) == 1 else n][n] = operator
-            continue
-        require_fit(given[n], operator.shape[0], dims, names[n])
-        if sp.issparse(operator):
-            kinds[Sparse][n] = operator
-        elif np.count_nonzero(operator) == np.count_nonzero(operator.diagonal()):
-            kinds[Table][n] = operator.diagonal().real.astype(float)
-        else:
-            kinds[Dense][n] = operator
+        build, content = _builder(given[n], operator, names[n], dims, len(owners[n]))
+        alone = build in (tree_of, shared_terms)  # the others hold any number of rewards
+        groups[build, n if alone else None][n] = content
     parts, part_of = list[Structure](), np.empty(len(dims), np.int64)
-    for kind, members in kinds.items():
+    for (build, _), members in groups.items():
         local = np.full(len(dims), -1)
         for number, n in enumerate(members):
             local[owners[n]], part_of[owners[n]] = number, len(parts)
-        parts.append(_part(kind, list(members.values()), local, dims))
-        if isinstance(parts[-1], Chains | Network):
-            require_hermitian(parts[-1], [(read[n], owners[n]) for n in members])
+        parts.append(build(dims, list(members.values()), local))
     return parts[0] if len(parts) == 1 else Mixed(dims, parts, part_of)
 
 
-def _part(kind: Any, operators: list[Any], which: Any, dims: Sequence[int]) -> Any:
-    if kind is Chains:
-        return chains_of(operators, dims, which)
-    if kind is Local:
-        return own_terms(operators, dims, which)
-    if kind is Sparse:
-        return Sparse.from_matrices(dims, operators, which)
-    if kind is Table:
-        return Table.from_tables(dims, operators, which)
-    if kind is Dense:
-        require_memory(
-            8 * len(operators) * math.prod(dims) ** 2,
-            f"Holding {len(operators)} dense rewards",
-            "Give them as sparse matrices, MPOs or local terms.",
-        )
-        return Dense.from_matrices(dims, operators, which)
-    owners = np.flatnonzero(which >= 0)
-    if isinstance(operators[0], QuimbTerms):
-        return shared_terms(operators[0], dims, owners)
-    return operators[0].general(dims, owners)
+def _builder(
+    given: Any, operator: Any, name: str, dims: Sequence[int], n_owners: int
+) -> tuple[Callable[..., Structure], Any]:
+    """Check that a reward fits. Return ``build(dims, contents, which)``, and its content."""
+    if isinstance(operator, QuimbTerms):
+        return own_terms if n_owners == 1 else shared_terms, operator
+    if isinstance(operator, QuimbOperator):
+        operator.require_fit(dims)
+        return chains_of if operator.line else tree_of, operator
+    require_fit(given, operator.shape[0], dims, name)
+    if sp.issparse(operator):
+        return Sparse.from_matrices, operator
+    if np.count_nonzero(operator) == np.count_nonzero(operator.diagonal()):
+        return Table.from_tables, operator.diagonal().real.astype(float)
+    return Dense.from_matrices, operator

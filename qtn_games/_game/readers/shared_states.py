@@ -14,7 +14,6 @@ from ..._errors import GameError
 from ..._strategies.basis import coefficients, joint_matrix
 from ..._support.arrays import Array
 from ..._support.limits import joint_size, memory_limit
-from ..network_readers.diagrams import read_diagram
 from ..network_readers.kets import Ket
 from ..network_readers.lines import lined_up
 from ..network_readers.operators import QuimbOperator
@@ -129,18 +128,18 @@ def _mpo(state: Any, shares: Sequence[int]) -> State:
 
 def _operator_cores(network: Any, shares: Sequence[int], name: str) -> tuple[list[Array], float]:
     """Return cores (left, row, column, right), and log₂ of their factor."""
-    QuimbOperator(network, name).require_fit(shares)
-    diagram = read_diagram(network, name, operator=True)[0]
-    found = lined_up(diagram, memory_limit() // 64)
+    operator = QuimbOperator(network, name)
+    operator.require_fit(shares)
+    found = lined_up(operator.diagram, memory_limit() // 64)
     if found is None:
         raise GameError(f"{name} is too entangled to lay out along the players. Give it as an MPO.")
-    given, cores = dict(zip(diagram.sites, found[0], strict=True)), list[Array]()
+    given, cores = dict(zip(operator.dims, found[0], strict=True)), list[Array]()
     for site, d in enumerate(shares):
         if site not in given:  # the identity, as in a reward
             bond = cores[-1].shape[3] if cores else 1
             given[site] = np.einsum("lr,jk->ljkr", np.eye(bond), np.eye(d))
         cores.append(given[site])
-    return cores, found[1] + diagram.exponent * math.log2(10)
+    return cores, found[1]
 
 
 def _matrix(cores: Sequence[Array]) -> Array:
