@@ -150,8 +150,8 @@ def dependency_matrix(readers: Array, sites: Array, n_players: int) -> sp.csr_ar
 def graph_of_supports(supports: Sequence[Array], which: Array) -> sp.csr_array | None:
     """Mark the players ``supports[which[i]]`` for each i, unless they cover much of the game."""
     owners = np.flatnonzero(which >= 0)
-    each = [supports[m] for m in which[owners].tolist()]
-    counts = list(map(len, each))
-    if sum(counts) > _SPARSE * len(which) ** 2:
+    counts = np.array([*map(len, supports)])[which[owners]]
+    if counts.sum() > _SPARSE * len(which) ** 2:
         return None
-    return dependency_matrix(owners.repeat(counts), np.concatenate(each), len(which))
+    read = np.concatenate([supports[m] for m in which[owners].tolist()])
+    return dependency_matrix(owners.repeat(counts), read, len(which))

@@ -66,10 +66,7 @@ class Lined(Structure):
         """Extend the left environment with each new operation, for as long as the line is one."""
         transfers = self._actions.transfers(x)
         for number, group in itertools.groupby(range(len(self.layout)), self._which.__getitem__):
-            players = list(group)
-            if number < 0:
-                continue
-            line = self._lines[number]
+            players, line = list(group), self._lines[number]
             for i, field, power, *_ in walk(line, transfers, 1):
                 if i > players[-1]:
                     break

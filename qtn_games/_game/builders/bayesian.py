@@ -171,10 +171,9 @@ def _subsystems(state: Any) -> list[int]:
     return list(state.dims[0])
 
 
-def _read_tables(payoffs: Any, state: Any, shares: list[int]) -> tuple[Array, Array]:
+def _read_tables(given: list[Any], state: Any, shares: list[int]) -> tuple[Array, Array]:
     """Return a new stack of the distinct tables, and which of them is each player's."""
-    given, n = as_list(payoffs, "payoff tables, one per player"), len(shares)
-    firsts, which = distinct(given)
+    n, (firsts, which) = len(shares), distinct(given)
     for i in firsts:
         fix = "Use fewer players, types or answers."
         require_room(given[i], 8 * (2 * len(firsts) + 4), "Holding the payoff tables", fix)
