@@ -39,6 +39,8 @@ class KnowsItsInput:
         For each player, the `fine_range` of the payoffs as they were given.
     near_ties : ndarray or float
         For each player, the `near_ties` of a table that is held exactly.
+    exact_table : bool
+        Whether it is a classical game that holds the very payoffs that were given.
     rounded_at : ndarray or float
         For each player, the size of the rewards that went through a change of basis, even if no
         strategy can earn them.
@@ -48,6 +50,7 @@ class KnowsItsInput:
 
     fine_range: Array | float = 0.0
     near_ties: Array | float = 0.0
+    exact_table = False
     rounded_at: Array | float = 0.0
     source: Any = None
 

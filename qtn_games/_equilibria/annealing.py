@@ -5,6 +5,8 @@ logistic, so a spin with classical couplings draws each level with its Gibbs wei
 serves vector spins, qudits and every other strategy set.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -35,38 +37,45 @@ class Annealer:
     """Anneals profiles of one game."""
 
     def __init__(self, game: Contraction) -> None:
-        self._game, layout = game, game.layout
-        self._space = space = Subspace(layout, game.spans())
-        fits = space.size <= _MOST_DENSE or is_sparse(space, game.dependencies())
-        self._couplings = None
-        if fits and space.size and layout.sets.responders() and self._is_pairwise():
-            jacobian = sp.csr_array(game.jacobian(space)(layout.maximally_mixed()))
-            jacobian.data *= abs(jacobian.data) > game.survey.noise[space.owners].repeat(
-                np.diff(jacobian.indptr)
-            )
-            self._couplings = sp.csc_array(space.embedding @ jacobian @ space.embedding.T)
+        self._game = game
 
-    @classmethod
-    def of(cls, game: Contraction) -> "Annealer | None":
-        """Return one if the players are many, and share a payoff or a pairwise potential."""
+    def suits(self) -> bool:
+        """Say whether the players are many, and share a payoff or a pairwise potential."""
+        game = self._game
         if len(game.layout) < _MANY_PLAYERS or game.symmetric or not game.survey.units.any():
-            return None
-        if not (game.survey.common or game.pairwise):
-            return None
-        annealer = cls(game)
-        return annealer if game.survey.common or annealer._has_potential() else None
+            return False
+        return game.survey.common or (game.pairwise and self._has_potential())
 
-    def anneal(self, x: Array, rng: np.random.Generator) -> Array:
-        """Return where cooling leads from the profiles `x`, which is near local optima."""
+    def cooled(self, slowly: Array, rng: np.random.Generator) -> Array:
+        """Draw a profile for each entry of `slowly`, and anneal it if so, or else quench it.
+
+        Without couplings a quench is no quicker than plain sweeps, and is left to them.
+        """
+        x = self._game.layout.random(rng, pure=True, count=len(slowly))
         if self._couplings is None:
-            return self._in_steps(x, rng)
+            x[slowly] = self._in_steps(x[slowly], rng)
+            return x
         work = self._couplings.nnz + _WORK_OF_A_RESPONSE * len(self._game.layout)
-        sweeps = int(min(_MOST_SWEEPS, _WORK / work))
-        return self._in_sweeps(x, np.geomspace(_HOTTEST, _COLDEST, sweeps), rng)
+        for rows, sweeps in (slowly, int(min(_MOST_SWEEPS, _WORK / work))), (~slowly, 0):
+            if rows.any():
+                x[rows] = self._in_sweeps(x[rows], np.geomspace(_HOTTEST, _COLDEST, sweeps), rng)
+        return x
 
-    def quench(self, x: Array, rng: np.random.Generator) -> Array:
-        """Return the same without any heat, or `x` if that is no quicker than plain sweeps."""
-        return x if self._couplings is None else self._in_sweeps(x, np.zeros(0), rng)
+    @cached_property
+    def _space(self) -> Subspace:
+        return Subspace(self._game.layout, self._game.spans())
+
+    @cached_property
+    def _couplings(self) -> sp.csc_array | None:
+        """The constant Jacobian on packed profiles, if there is one that compiled sweeps can use."""
+        game, layout, space = self._game, self._game.layout, self._space
+        fits = space.size <= _MOST_DENSE or is_sparse(space, game.dependencies())
+        if not (fits and space.size and layout.sets.responders() and self._is_pairwise()):
+            return None
+        jacobian = sp.csr_array(game.jacobian(space)(layout.maximally_mixed()))
+        noise = game.survey.noise[space.owners].repeat(np.diff(jacobian.indptr))
+        jacobian.data *= abs(jacobian.data) > noise
+        return sp.csc_array(space.embedding @ jacobian @ space.embedding.T)
 
     def _is_pairwise(self) -> bool:
         """Say whether the fields are affine in the whole profile, as a long MPO's may well be."""

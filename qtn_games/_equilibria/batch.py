@@ -45,18 +45,19 @@ class Alike(Contraction):
 
 
 class Batch:
-    """The steps, for one game. A profile's path does not depend on the others in its batch."""
+    """The steps, for one game. A profile's path does not depend on the others in its batch.
 
-    def __init__(self, game: Contraction) -> None:
+    Unless the Hamiltonians are `affine` in each strategy, the Jacobian takes short differences.
+    """
+
+    def __init__(self, game: Contraction, affine: bool = True) -> None:
         self.game, self.layout = game, game.layout
         self.space = space = Subspace(self.layout, game.spans()).closed()
         self.per_unit = game.survey.weights()
         self._weights = self.per_unit[space.owners]
         self._metrics = self.layout.sets.metrics[space.owners]
         self._directions = space.lift(np.eye(space.size))
-        # Only the stand-in's Hamiltonian is not affine in a strategy.
-        self._probe = 1e-7 if isinstance(game, Alike) else 1.0
-        self._constant = game.pairwise and not isinstance(game, Alike)
+        self._probe, self._constant = (1.0, game.pairwise) if affine else (1e-7, False)
 
     def sweeps(
         self, x: Array, most: int, still: float, held: Container[int] = ()

@@ -1,6 +1,7 @@
-"""What is done with each start, and how many starts a game can afford."""
+"""What is done with each start, as tasks that a worker can run."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._solve.result import PURE_WITHIN, Result, profile_of
 from .._solve.solve import problem_of
 from .._strategies.maps import gibbs, purities
 from .._support.arrays import Array
-from .._support.clock import Deadline, OutOfTimeError
+from .._support.clock import Deadline, OutOfTimeError, watching
 from .._support.seeds import generator, seed_sequence
 from .._support.threads import one_blas_thread
 from .annealing import Annealer
@@ -57,111 +58,86 @@ class Search:
         settings = replace(self.settings, timeout=timeout)
         return problem_of(game, settings, seed_sequence(self.seed, run), warm=False)
 
+    def by_default(self, game: Game) -> Found:
+        """Run `solve` alone."""
+        x = layout_of(game).random(generator(self.seed, 0))
+        return _Finds(self, game).attempt(0, x, self.settings.method).outcome()
+
     def without_a_start(self, game: Game) -> Found:
         """Run `solve`, follow the logit path, and find an anonymous game's symmetric mixtures."""
         x = layout_of(game).random(generator(self.seed, 0))
-        methods = [self.settings.method, LocalSearch("LogitPath")]
-        found, interrupted = self._attempts(game, 0, x, methods)
-        problem = self.problem(game, 0)
-        with suppress(OutOfTimeError), on_the_clock(problem):
-            finite = None if interrupted or self.pure else Finite.of(problem.game)
+        finds = _Finds(self, game).attempt(0, x, self.settings.method, LocalSearch("LogitPath"))
+        with finds.timed(0) as problem:
+            finite = None if finds.interrupted or self.pure else Finite.of(problem.game)
             if finite and finite.anonymous:
                 for result in judged(game, problem, Enumeration(), symmetric_mixtures(finite)):
-                    result.stats["start"] = 0
-                    found += [(result, {0})] * result.converged
-        return found, interrupted or problem.stop.is_set()
+                    finds.add(result, 0)
+        return finds.outcome()
 
     def one_by_one(self, runs: range, game: Game) -> Found:
         """Take a start along each route of the default method."""
         (run,) = runs
         routes = ["BestResponse"] + ["Extragradient", "Newton"] * (not self.pure)
         x = self._starts(contraction_of(game), runs, generator(self.seed, run))
-        return self._attempts(game, run, x, [LocalSearch(route) for route in routes])
-
-    def annealed(self, runs: range, game: Game) -> Found:
-        """Anneal the odd starts, for the best equilibria, and quench the even ones, for others."""
-        problem = self.problem(game, runs[0])
-        x, slow = problem.game.layout.random(problem.rng, True, len(runs)), np.array(runs) % 2 == 1
-        try:
-            with on_the_clock(problem), one_blas_thread():
-                annealer = Annealer(problem.game)
-                for rows, cool in (slow, annealer.anneal), (~slow, annealer.quench):
-                    if rows.any():
-                        x[rows] = cool(x[rows], problem.rng)
-        except OutOfTimeError:
-            return [], problem.stop.is_set()
-        found, interrupted = [], problem.stop.is_set()
-        for run, end, result in zip(runs, x, judged(game, problem, BatchSearch(), x), strict=True):
-            result.stats["start"] = run
-            if result.converged and result.is_pure and problem.game.diagonal:
-                found.append((result, {run}))
-            elif not interrupted and self.deadline.remaining() > 0:
-                ends, interrupted = self._attempts(
-                    game, run, end[None], [LocalSearch("BestResponse")]
-                )
-                found += ends
-        return found, interrupted
-
-    def by_default(self, game: Game) -> Found:
-        """Run `solve` alone."""
-        x = layout_of(game).random(generator(self.seed, 0))
-        return self._attempts(game, 0, x, [self.settings.method])
+        return _Finds(self, game).attempt(run, x, *map(LocalSearch, routes)).outcome()
 
     def climb(self, top: Result, run: int, game: Game) -> Found:
         """Push an equilibrium of a common game a little, and sweep: a saddle does not come back."""
         x = profile_of(top).packed[None]
         x = x + PUSH * (layout_of(game).random(generator(self.seed, run), pure=True) - x)
-        return self._attempts(game, run, x, [_SWEEPS])
+        return _Finds(self, game).attempt(run, x, _SWEEPS).outcome()
+
+    def annealed(self, runs: range, game: Game) -> Found:
+        """Anneal the odd starts, for the best equilibria, and quench the even ones, for others."""
+        finds = _Finds(self, game)
+        with finds.timed(runs[0]) as problem:
+            x = Annealer(problem.game).cooled(np.array(runs) % 2 == 1, problem.rng)
+            for n, result in enumerate(judged(game, problem, BatchSearch(), x)):
+                if result.converged and result.is_pure and problem.game.diagonal:
+                    finds.add(result, runs[n])
+                else:
+                    finds.attempt(runs[n], x[n : n + 1], _SWEEPS)
+        return finds.outcome()
 
     def together(self, runs: range, game: Game) -> Found:
         """Take a batch of starts through sweeps and through Newton steps."""
-        problem = self.problem(game, runs[0])
-        try:
-            with on_the_clock(problem), one_blas_thread():
-                ends, rows = self._batch(problem, runs)
-        except OutOfTimeError:
-            return [], problem.stop.is_set()
-        starts: dict[bytes, list[int]] = {}
-        firsts = []
-        for n in np.argsort(rows, kind="stable").tolist():
-            led_here = starts.setdefault((ends[n].round(7) + 0.0).tobytes(), [])
-            if not led_here and self._fits(game, ends[n]):
-                firsts.append((n, led_here))
-            led_here.append(runs[rows[n]])
-        results = judged(game, problem, BatchSearch(), ends[[n for n, _ in firsts]])
-        found = []
-        for result, (_, led_here) in zip(results, firsts, strict=True):
-            result.stats["start"] = led_here[0]
-            found += [(result, set(led_here))] * result.converged
-        return found, problem.stop.is_set()
+        finds = _Finds(self, game)
+        with finds.timed(runs[0]) as problem:
+            ends, rows = self._batch(problem, runs)
+            twins: dict[bytes, list[int]] = {}
+            for n in np.argsort(rows, kind="stable").tolist():
+                twins.setdefault((ends[n].round(7) + 0.0).tobytes(), []).append(n)
+            groups = [group for group in twins.values() if self.fits(game, ends[group[0]])]
+            results = judged(game, problem, BatchSearch(), ends[[group[0] for group in groups]])
+            for result, group in zip(results, groups, strict=True):
+                finds.add(result, *(runs[row] for row in rows[group]))
+        return finds.outcome()
 
     def see_saw(self, runs: range, game: Game) -> Found:
         """Climb from a batch of starts, and certify the highest levels that they reach.
 
         Where equilibria seem few enough to list them all, it goes on as `together` does.
         """
-        problem = self.problem(game, runs[0])
-        try:
-            with on_the_clock(problem), one_blas_thread():
-                tops = highest_levels(problem.game, len(runs), problem.rng)
-                ends = _ties_broken(problem.game, tops.x) if self.pure else tops.x
-        except OutOfTimeError:
-            return [], problem.stop.is_set()
-        found, interrupted = [], False
-        for n, result in enumerate(judged(game, problem, BatchSearch(), ends)):
-            run, interrupted = runs[tops.starts[n]], interrupted or problem.stop.is_set()
-            result.stats["start"] = run
-            if result.converged and self._fits(game, ends[n]):
+        finds = _Finds(self, game)
+        with finds.timed(runs[0]) as problem:
+            tops = highest_levels(problem.game, len(runs), problem.rng)
+            ends = _ties_broken(problem.game, tops.x) if self.pure else tops.x
+            for n, result in enumerate(judged(game, problem, BatchSearch(), ends)):
                 if tops.on_continuum[n] and np.array_equal(ends[n], tops.x[n]):
                     result.stats["isolated"] = False
-                found.append((result, {run}))
-            elif not (result.converged or interrupted):  # exact responses may yet get there
-                more, interrupted = self._attempts(game, run, ends[n : n + 1], [_SWEEPS])
-                found += more
-        if tops.countable and not interrupted:
-            more, interrupted = self.together(runs, game)
-            found = more + found
-        return found, interrupted
+                finds.add(result, runs[tops.starts[n]])
+                if not result.converged:  # exact responses may yet get there
+                    finds.attempt(runs[tops.starts[n]], ends[n : n + 1], _SWEEPS)
+            if tops.countable and not finds.interrupted:
+                more, interrupted = self.together(runs, game)
+                return more + finds.found, interrupted
+        return finds.outcome()
+
+    def fits(self, game: Game, x: Array) -> bool:
+        """Say whether a profile is of the kind that is asked for."""
+        if self.symmetric and not are_alike(layout_of(game), x):
+            return False
+        return not self.pure or purities(layout_of(game), x[None]).min() >= 1 - PURE_WITHIN
 
     def _batch(self, problem: Problem, runs: range) -> tuple[Array, Array]:
         """Return the profiles that the starts lead to, and each one's start."""
@@ -171,34 +147,13 @@ class Search:
         sharpness = np.where(problem.rng.random(len(x)) < share, _SHARP, 1.0)
         if self.symmetric:
             own = np.ascontiguousarray(x[:, game.layout.block(0)])
-            ends, rows = _ends(Batch(Alike(game)), own, pull, sharpness)
+            ends, rows = _ends(Batch(Alike(game), affine=False), own, pull, sharpness)
             ends = np.tile(ends, len(game.layout))
         elif game.survey.common:
             ends, rows = _common_ends(game, x, pull, sharpness)
         else:
             ends, rows = _ends(Batch(game), x, pull, sharpness)
         return _ties_broken(game, ends) if self.pure and len(ends) else ends, rows
-
-    def _attempts(self, game: Game, run: int, x: Array, methods: list[Method]) -> Found:
-        found = []
-        for method in methods:
-            problem = self.problem(game, run)
-            loop = Loop(game, replace(self.settings, method=method), problem, x)
-            (result,) = loop.run()
-            if self.pure and result.converged and not result.is_pure:
-                end = _ties_broken(problem.game, profile_of(result).packed[None])
-                (result,) = judged(game, problem, BatchSearch(), end)
-            result.stats["start"] = run
-            if result.converged and self._fits(game, profile_of(result).packed):
-                found.append((result, {run}))
-            if loop.interrupted or self.deadline.remaining() < 0:
-                break
-        return found, loop.interrupted
-
-    def _fits(self, game: Game, x: Array) -> bool:
-        if self.symmetric and not are_alike(layout_of(game), x):
-            return False
-        return not self.pure or purities(layout_of(game), x[None]).min() >= 1 - PURE_WITHIN
 
     def _starts(self, game: Contraction, runs: range, rng: np.random.Generator) -> Array:
         """Cycle through pure states, mixed states, pure states again and basis states."""
@@ -215,6 +170,49 @@ class Search:
             copied = (alike == 1) | self.symmetric
             x[copied] = np.tile(x[copied, layout.block(0)], len(layout))
         return x
+
+
+class _Finds:
+    """What one task has found, and whether Ctrl-C was pressed meanwhile."""
+
+    def __init__(self, search: Search, game: Game) -> None:
+        self._search, self._game, self._problems = search, game, list[Problem]()
+        self.found: list[tuple[Result, set[int]]] = []
+
+    @property
+    def interrupted(self) -> bool:
+        return any(problem.stop.is_set() for problem in self._problems)
+
+    def outcome(self) -> Found:
+        return self.found, self.interrupted
+
+    def add(self, result: Result, *starts: int) -> None:
+        """Keep the result that these starts led to, if it is certified and of the right kind."""
+        result.stats["start"] = starts[0]
+        if result.converged and self._search.fits(self._game, profile_of(result).packed):
+            self.found.append((result, set(starts)))
+
+    @contextmanager
+    def timed(self, run: int) -> Iterator[Problem]:
+        """Give a problem to work on, and leave the block when its time is up."""
+        self._problems.append(problem := self._search.problem(self._game, run))
+        with suppress(OutOfTimeError), on_the_clock(problem), one_blas_thread():
+            yield problem
+
+    @watching(None)  # each run has a clock of its own
+    def attempt(self, run: int, x: Array, *methods: Method) -> "_Finds":
+        """Run each method from `x`, while the search has time."""
+        search, game = self._search, self._game
+        for method in methods:
+            if self.interrupted or search.deadline.remaining() < 0:
+                break
+            self._problems.append(problem := search.problem(game, run))
+            (result,) = Loop(game, replace(search.settings, method=method), problem, x).run()
+            if search.pure and result.converged and not result.is_pure:
+                end = _ties_broken(problem.game, profile_of(result).packed[None])
+                (result,) = judged(game, problem, BatchSearch(), end)
+            self.add(result, run)
+        return self
 
 
 def _as_mixtures(finite: Finite, x: Array, redrawn: Array, rng: np.random.Generator) -> Array:

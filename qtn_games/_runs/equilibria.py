@@ -196,7 +196,7 @@ class _Work:
 def _search(search: Search, work: _Work, found: Collection, starts: int | None) -> str:
     """Double the number of starts until there is a reason to stop, and return it."""
     game, aimed = contraction_of(work.game), search.pure or search.symmetric
-    if not search.symmetric and Annealer.of(game):
+    if not search.symmetric and Annealer(game).suits():
         return _anneal(search, work, found, starts or ANNEALED.most)
     budget = budget_of(game, search.pure, search.symmetric)
     batched = budget.batch > 1

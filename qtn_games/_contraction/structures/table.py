@@ -42,7 +42,7 @@ class Table(Structure):
         super().__init__(dims)
         self.values, self.which, self.offsets, self.effects = values, which, offsets, effects
         self._shape = list(map(len, effects)) if effects else self.layout.dims.tolist()
-        self._measured = self.layout.sets.plain
+        self._measured, self.exact_table = self.layout.sets.plain, effects is None
         starts = starts_of(self._shape)[:-1] if self._measured else self.layout.starts + 1
         self._tensors = Tensors(values, which, self._shape, starts)
         self.fine_range = np.array([*map(fine_range, values), 0])[which]

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from ..._contraction.interface import Contraction
 from ..._contraction.penalties import input_of
-from ..._contraction.structures.table import Table
 from ..._contraction.wrapper import as_structure
 from ..._strategies.basis import diagonal_basis
 from ..._support.arrays import EPS, Array, chunks, starts_of
@@ -32,7 +31,7 @@ class Finite:
         #: Whether the players are interchangeable and have two actions, and not too many to count.
         self.anonymous = game.symmetric and self.dims[0] == 2 and len(self.dims) <= MOST_PLAYERS
         #: Whether the structure holds the very numbers that were given.
-        self.exact = isinstance(game, Table) and game.effects is None
+        self.exact = input_of(game).exact_table
 
     @classmethod
     def of(cls, game: Contraction) -> "Finite | None":
