@@ -67,7 +67,7 @@ class Annealer:
 
     @cached_property
     def _couplings(self) -> sp.csc_array | None:
-        """The constant Jacobian on packed profiles, if there is one that compiled sweeps can use."""
+        """The constant Jacobian on packed profiles, if compiled sweeps can use one."""
         game, layout, space = self._game, self._game.layout, self._space
         fits = space.size <= _MOST_DENSE or is_sparse(space, game.dependencies())
         if not (fits and space.size and layout.sets.responders() and self._is_pairwise()):

@@ -10,6 +10,9 @@ from collections.abc import Container
 import numpy as np
 
 from .._contraction.interface import Contraction
+from .._methods.equations.blocks import BlockDiagonal
+from .._methods.equations.linear import damped_solution
+from .._methods.equations.newton import SOLVED
 from .._strategies.derivatives import Projection
 from .._strategies.layout import Layout
 from .._strategies.maps import project
@@ -18,8 +21,10 @@ from .._strategies.subspace import Subspace
 from .._support.arrays import EPS, Array, chunks
 from .._support.clock import checkpoint
 
-# Residuals: rounding for certain, rounding if it stops falling, worth a verdict, worth more steps.
-_SOLVED, _TINY, _NEARLY, _PROMISING = 1e-14, 1e-11, 1e-7, 1e-3
+# Residuals: rounding if it stops falling, worth a verdict, worth more steps.
+_TINY, _NEARLY, _PROMISING = 1e-11, 1e-7, 1e-3
+#: The magnification that makes a tie of a pure strategy a clear lead.
+SHARP = 4.0
 # Longer or bolder steps converge more often, but to fewer different equilibria.
 STEPS, _LONGEST_STEP, _DAMPING = 30, 1.0, 0.02
 
@@ -56,7 +61,7 @@ class Batch:
         self.per_unit = game.survey.weights()
         self._weights = self.per_unit[space.owners]
         self._metrics = self.layout.sets.metrics[space.owners]
-        self._directions = space.lift(np.eye(space.size))
+        self._directions, self._blocks = space.lift(np.eye(space.size)), BlockDiagonal(space)
         self._probe, self._constant = (1.0, game.pairwise) if affine else (1e-7, False)
 
     def sweeps(
@@ -96,7 +101,7 @@ class Batch:
             ends[rows] = project(self.layout, self.space.lift(z))
             residual = y - self.space.restrict(ends[rows])
             error = np.abs(residual).max(1, initial=0)
-            done = error <= np.where(error > errors[rows] / 2, _TINY, _SOLVED)
+            done = error <= np.where(error > errors[rows] / 2, _TINY, SOLVED)
             errors[rows] = error
             go = ~done & (error < (np.inf if step < steps else _PROMISING))
             if not go.any() or step == 2 * steps:
@@ -104,8 +109,10 @@ class Batch:
             rows = rows[go]
             fields = weights[go, :, None] * self._jacobians(x[go], h[go])
             inner = sharpness[rows, None, None] * (np.diag(1 / self._metrics) - fields)
-            matrices = np.eye(self.space.size) - self._projected(z[go], inner)
-            y = y[go] - _damped_steps(matrices, residual[go], error[go])
+            derivative = self._blocks.derivative(z[go], Projection())
+            matrices = np.eye(self.space.size) - derivative @ inner
+            move = damped_solution(matrices, residual[go], _DAMPING * error[go, None] ** 2)
+            y = y[go] - move / np.maximum(np.abs(move).max(1, keepdims=True) / _LONGEST_STEP, 1)
         return ends, errors < _NEARLY
 
     def _respond(self, x: Array, player: int) -> Array:
@@ -131,22 +138,3 @@ class Batch:
         probes = x[:, None] + self._probe * self._directions
         changes = self.game.hamiltonians(probes.reshape(-1, x.shape[1])).reshape(probes.shape)
         return self._directions @ (changes - h[:, None]).swapaxes(1, 2) / self._probe
-
-    def _projected(self, z: Array, matrices: Array) -> Array:
-        """Multiply each matrix by the derivative of Π at its z, in place."""
-        for span in self.space.spans:
-            columns, kind = self.space.columns(span), self.layout.sets[span.players[0]]
-            blocks = kind.derivative(z[:, columns].reshape(-1, span.rank), span.basis, Projection())
-            blocks = blocks.reshape(len(z), -1, span.rank, span.rank)
-            matrices[:, columns] = blocks @ matrices[:, columns]
-        return matrices
-
-
-def _damped_steps(matrices: Array, residuals: Array, errors: Array) -> Array:
-    """Return Levenberg–Marquardt steps, which also converge onto a continuum."""
-    transposed = matrices.swapaxes(1, 2)
-    normal = transposed @ matrices
-    diagonal = np.einsum("bii->bi", normal)
-    diagonal += _DAMPING * errors[:, None] ** 2 + 1e-13 * (1 + diagonal)
-    steps = np.linalg.solve(normal, transposed @ residuals[..., None])[..., 0]
-    return steps / np.maximum(np.abs(steps).max(1, keepdims=True) / _LONGEST_STEP, 1)

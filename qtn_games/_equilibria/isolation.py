@@ -13,13 +13,13 @@ from .._strategies.derivatives import Projection
 from .._strategies.maps import leads, project
 from .._strategies.subspace import Subspace
 from .._support.arrays import Array
+from .batch import SHARP
 
 # A matrix that magnifies more than this is singular. A Newton step longer than this is left where
 # the equations are nearly flat, as at a critical point; one shorter than that is rounding.
 _SINGULAR, _FLAT, _EXACT = 1e5, 1e-4, 1e-9
-# To one side of a tie and to the other; and enough to make a tie of a pure strategy a clear lead.
-_INWARDS, _OUTWARDS, _SHARPER = 1 - 1e-8, 1 + 1e-8, 4.0
-_KINK = 1e-3
+# To one side of a tie and to the other, and the change of the derivative that shows a kink there.
+_INWARDS, _OUTWARDS, _KINK = 1 - 1e-8, 1 + 1e-8, 1e-3
 # The equations among pure strategies are factorised whole, with no player eliminated first.
 _MOST_UNKNOWNS = 6000
 # At a tie: how often to push the profile, how far, and how near it must then come back.
@@ -45,7 +45,7 @@ def standing(system: System, point: Iterate, strict: bool = False) -> Standing:
     if not system.size:
         return Standing(True, 1, exact=True)
     with system.threads():
-        z = _argument(system, point)
+        z = system.argument(point)
         inner = system.linearise(point.x, _INWARDS * z, Projection())
         x = project(system.layout, system.space.lift(z[None]))
         verdict = _regularity(inner, system.space.restrict(point.x - x)[0] / system.dims)
@@ -83,13 +83,9 @@ def alone_among_pure(system: System, point: Iterate) -> bool:
     if not system.affordable or (system.size > _MOST_UNKNOWNS and not system.sparse):
         return False
     with system.threads():
-        z = _SHARPER * _argument(system, point)
-        linear = system.linearise(point.x, z, Projection(), damping=1 / _SHARPER - 1)
+        z = SHARP * system.argument(point)
+        linear = system.linearise(point.x, z, Projection(), damping=1 / SHARP - 1)
         return _regularity(linear, np.zeros(system.size)).isolated
-
-
-def _argument(system: System, point: Iterate) -> Array:
-    return system.space.restrict(point.x)[0] / system.dims - system.field(point.h)
 
 
 def _regularity(linear: Linearisation | None, residual: Array) -> Standing:

@@ -19,7 +19,7 @@ from .._support.clock import Deadline, OutOfTimeError, watching
 from .._support.seeds import generator, seed_sequence
 from .._support.threads import one_blas_thread
 from .annealing import Annealer
-from .batch import Alike, Batch
+from .batch import SHARP, Alike, Batch
 from .certify import judged
 from .finite.actions import Finite
 from .finite.roots import symmetric_mixtures
@@ -32,8 +32,8 @@ Found = tuple[list[tuple[Result, set[int]]], bool]
 
 # The range of c that reached the most different equilibria of random games.
 _LEAST_PULL, _MOST_PULL = 0.15, 5.0
-# The magnification that aims at pure equilibria. Some starts have it in any search.
-_SHARP, _SHARP_SHARE, _SHARP_SHARE_IF_ALIKE = 4.0, 0.15, 0.5
+# The share of starts that aim at pure equilibria in any search.
+_SHARP_SHARE, _SHARP_SHARE_IF_ALIKE = 0.15, 0.5
 # Sweeps where they may cycle and where they climb, and the gains at which Newton takes over.
 _FEW_SWEEPS, _MANY_SWEEPS, _STILL, _SETTLING = 12, 100, 1e-5, 1e-2
 # In units: a field that decides ties, and hardly tilts any other best response.
@@ -144,7 +144,7 @@ class Search:
         game, x = problem.game, self._starts(problem.game, runs, problem.rng)
         pull = _LEAST_PULL * (_MOST_PULL / _LEAST_PULL) ** problem.rng.random(len(x))
         share = 1 if self.pure else _SHARP_SHARE_IF_ALIKE if self.symmetric else _SHARP_SHARE
-        sharpness = np.where(problem.rng.random(len(x)) < share, _SHARP, 1.0)
+        sharpness = np.where(problem.rng.random(len(x)) < share, SHARP, 1.0)
         if self.symmetric:
             own = np.ascontiguousarray(x[:, game.layout.block(0)])
             ends, rows = _ends(Batch(Alike(game), affine=False), own, pull, sharpness)

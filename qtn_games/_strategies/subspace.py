@@ -72,13 +72,13 @@ class Subspace:
         return self if unchanged else Subspace(self.layout, spans)
 
     def derivative(self, y: Array, function: Map) -> list[Array]:
-        """Return ∂x/∂y of ``x = function(y)``: one stack of blocks for each span."""
-        return [
-            self.layout.sets[span.players[0]].derivative(
-                y[self.columns(span)], span.basis, function
-            )
-            for span in self.spans
-        ]
+        """Return ∂x/∂y of ``x = function(y)``, for one y or a batch: a stack for each span."""
+        stacks = []
+        for span in self.spans:
+            kind, own = self.layout.sets[span.players[0]], y[..., self.columns(span)]
+            blocks = kind.derivative(own.reshape(-1, span.rank), span.basis, function)
+            stacks.append(blocks.reshape(*own.shape, span.rank))
+        return stacks
 
     def _closure(self, span: Span) -> Span:
         basis = self.layout.sets[span.players[0]].closure(span.basis)

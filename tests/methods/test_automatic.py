@@ -185,3 +185,16 @@ def test_a_star_graph(method, capfd):
 def test_payoffs_near_overflow_are_not_certified_by_an_infinite_floor():
     table = 1e307 * np.array([[1, -1], [-1, 1]])
     assert_allclose(qg.solve(qg.classical_game([table, -table])).probabilities, 0.5)
+
+
+@pytest.mark.parametrize("seed", [12, 15, 27])
+def test_penalties_scattered_over_a_table(seed):
+    """Newton's method needs idle levels (12) and finer units (27), and the path a way back (15)."""
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(2, 5, rng.integers(2, 4))
+    tables = rng.normal(size=(len(shape), *shape))
+    tables[-1] = -tables[:-1].sum(0) if seed % 2 else tables[-1]
+    tables -= 10 ** rng.uniform(3, 12) * (rng.random(tables.shape) < 0.15)
+    result = qg.solve(qg.classical_game(tables, 0), max_iterations=1000)
+    ref.assert_equilibrium(ref.diagonal_rewards(tables), result)
+    assert "LogitPath (tilted)" not in result.stats["stages"]

@@ -90,3 +90,12 @@ def test_factors_solve_and_give_the_determinants_sign(seed, form):
     assert factors.sign() == np.linalg.slogdet(matrix)[0]
     stacked, rhs = np.vstack([matrix, 0.1 * np.eye(30)]), np.repeat([1.0, 0], 30)
     assert_allclose(damped_solution(form(matrix), rhs[:30], 0.01), np.linalg.lstsq(stacked, rhs)[0])
+
+
+def test_damped_steps_of_a_batch_are_each_ones_own():
+    rng, dampings = np.random.default_rng(0), np.array([[0.01], [1], [0]])
+    matrices, rhs = rng.normal(size=(3, 5, 5)), rng.normal(size=(3, 5))
+    matrices[2] = 0  # singular, and not damped
+    each = [damped_solution(*one) for one in zip(matrices, rhs, dampings[:, 0], strict=True)]
+    assert_allclose(damped_solution(matrices, rhs, dampings), each)
+    assert not each[2].any()

@@ -21,7 +21,7 @@ from ..._contraction.views.patch import Patch
 from ..._strategies.derivatives import Projection
 from ..._support.arrays import Array
 from ..base import Iterate
-from ..equations.newton import Residual
+from ..equations.newton import Residual, implicit_step
 from ..equations.system import System
 from ..logit_path import follow
 from ..stall import Stall
@@ -87,38 +87,37 @@ class _Flow:
     """The unknowns z of Newton's residual, with a time step for each player."""
 
     def __init__(self, system: System, longest_step: float, z: Array) -> None:
-        self.system, self._longest_step, self.z = system, longest_step, z
+        self.system, self._longest_step = system, longest_step
         graph = sp.csr_array(system.game.dependencies())
         self.graph = sp.csr_array(graph + graph.T + sp.eye_array(len(system.layout)))
         self._damping = np.zeros(len(system.layout))
-        self._evaluate(Projection(_SMOOTHING[0]))
+        self._evaluate(z, Projection(_SMOOTHING[0]))
 
     def step(self, smoothing: float) -> Iterate:
         """Take one implicit step, with the projection's kink rounded off by `smoothing`."""
         system, projection, owners = self.system, Projection(smoothing), self.system.space.owners
         if projection != self._projection:
-            self._evaluate(projection)
+            self._evaluate(self._state.z, projection)
         nearby = np.maximum.reduceat(self.errors[self.graph.indices], self.graph.indptr[:-1])
         self._damping = np.maximum(_DAMPING * nearby + _SETTLED, self._damping / 2)
-        linear = system.linearise(self.point.x, self.z, projection, damping=self._damping[owners])
-        step = np.nan_to_num(linear.solve(self._residual)) if linear else self._residual
-        self.z = self.z - step / np.maximum(self._lengths(step) / self._longest_step, 1)[owners]
-        self._evaluate(projection)
+        step = implicit_step(system, self._state, self._damping[owners], projection)
+        step = self._state.value if step is None else np.nan_to_num(step)
+        step = step / np.maximum(self._lengths(step) / self._longest_step, 1)[owners]
+        self._evaluate(self._state.z - step, projection)
         system.problem.stats["unsettled"] = int(np.sum(self.errors > _UNSETTLED))
         return self.point
 
     def place(self, players: Array, x: Array) -> None:
         """Let `players` take their strategies from the profile `x`."""
         system, moved = self.system, np.isin(self.system.space.owners, players)
-        self.z = np.where(moved, Residual.near(system, system.problem.at(x)).z, self.z)
+        z = Residual.at(system, system.argument(system.problem.at(x))).z
         self._damping[players] = 0
-        self._evaluate(self._projection)
+        self._evaluate(np.where(moved, z, self._state.z), self._projection)
 
-    def _evaluate(self, projection: Projection) -> None:
-        self._projection, state = projection, Residual.at(self.system, self.z, projection)
-        self.z, self._residual = state.z, state.value
-        self.point = Iterate(state.x, state.h, provisional=True)
-        self.errors = self._lengths(self._residual)
+    def _evaluate(self, z: Array, projection: Projection) -> None:
+        self._projection, self._state = projection, Residual.at(self.system, z, projection)
+        self.point = Iterate(self._state.x, self._state.h, provisional=True)
+        self.errors = self._lengths(self._state.value)
 
     def _lengths(self, change: Array) -> Array:
         """Return each player's Frobenius norm."""

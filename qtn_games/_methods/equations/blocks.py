@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._contraction.jacobian import DENSE_UP_TO
+from ..._strategies.derivatives import Map
 from ..._strategies.subspace import Subspace
 from ..._support.arrays import Array
 
@@ -14,13 +15,14 @@ from ..._support.arrays import Array
 class BlockDiagonal:
     """Turns the stacks of `Subspace.derivative` into something to multiply by."""
 
-    def __init__(self, space: Subspace, sparse: bool) -> None:
-        self._size, self._sparse = space.size, sparse
+    def __init__(self, space: Subspace, sparse: bool = False) -> None:
+        self._space, self._size, self._sparse = space, space.size, sparse
         self._places = [space.columns(span) for span in space.spans]
 
-    def matrix(self, stacks: list[Array]) -> Any:
-        """Return a sparse matrix, a small dense one, or the large blocks as they are."""
-        if not self._sparse and self._size > DENSE_UP_TO:
+    def derivative(self, y: Array, function: Map) -> Any:
+        """Return a sparse matrix, a small dense one, or else the blocks: also for a batch of y."""
+        stacks = self._space.derivative(y, function)
+        if y.ndim > 1 or (not self._sparse and self._size > DENSE_UP_TO):
             return _Stacks(self._places, stacks)
         rows, columns, order, bounds = self._pattern
         values, shape = np.concatenate([stack.ravel() for stack in stacks]), (self._size,) * 2
@@ -43,9 +45,9 @@ class _Stacks:
     def __init__(self, places: list[Array], stacks: list[Array]) -> None:
         self._parts = list(zip(places, stacks, strict=True))
 
-    def __matmul__(self, columns: Array) -> Array:
+    def __matmul__(self, other: Array) -> Array:
+        columns = other[:, None] if other.ndim == 1 else other
         result = np.empty(columns.shape)
         for rows, stack in self._parts:
-            product = stack @ columns[rows].reshape(*rows.shape, -1)
-            result[rows] = product.reshape(rows.shape + columns.shape[1:])
-        return result
+            result[..., rows, :] = stack @ columns[..., rows, :]
+        return result.reshape(other.shape)

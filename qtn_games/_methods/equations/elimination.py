@@ -18,7 +18,7 @@ from ..._strategies.derivatives import Map, Projection
 from ..._strategies.subspace import Subspace
 from ..._support.arrays import Array
 from ..._support.clock import checkpoint
-from .linear import Factors, Linearisation, factorise, shifted
+from .linear import Linearisation, factorise, shifted
 
 # Below this many unknowns in the largest block, the extra calls cost more than they save.
 _PAYS_FROM = 60
@@ -52,8 +52,8 @@ class Elimination:
         """Factorise the Schur complement."""
         projecting, metrics = isinstance(function, Projection), self._space.layout.sets.metrics
         damping = max(damping, LEAST_DAMPING) if projecting else damping
-        respond = self._responses(y, function)
-        own_response = respond.pop(self._player)
+        respond = {i: self._response(i, y, function) for i in self._rows}
+        own_response = self._response(self._player, y, function)
         # Maps the right side of the player's own rows to the change of that player's strategy.
         resolved = own_response
         if isinstance(function, Projection):
@@ -61,7 +61,8 @@ class Elimination:
         to_own, from_own, among = self._constant_blocks if self._game.pairwise else self._blocks(x)
         checkpoint()
         moves = resolved(to_own)
-        active = _in_use(moves, axis=1)
+        played = moves.any(axis=1)  # an action that is not played does not move
+        active = slice(None) if played.all() else played
         # Transposed, so that it is rows that are gathered, here and by the derivatives.
         coupling = moves[active].T @ (-(gain**2) * from_own.T[active])
         if len(self._rows) > 1:
@@ -75,7 +76,7 @@ class Elimination:
 
         schur = rest_response(coupling).T  # the derivatives are symmetric
         checkpoint()
-        factors = _factorise_shifted(schur, 1 + damping)
+        factors = factorise(shifted(schur, 1 + damping))
         if factors is None:
             return None
 
@@ -95,9 +96,6 @@ class Elimination:
             return result
 
         return Linearisation(solve, factors.sign, response)
-
-    def _responses(self, y: Array, function: Map) -> dict[int, Callable[[Array], Array]]:
-        return {i: self._response(i, y, function) for i in (self._player, *self._rows)}
 
     def _response(self, player: int, y: Array, function: Map) -> Callable[[Array], Array]:
         own = y[slice(*self._space.starts[player : player + 2])]
@@ -129,28 +127,3 @@ class Elimination:
             np.asfortranarray(rest * from_own),
             rest * among,
         )
-
-
-def _in_use(matrix: Array, axis: int) -> Array | slice:
-    """Return the rows (axis 1) or columns (axis 0) that are not zero."""
-    used = matrix.any(axis)
-    return slice(None) if used.all() else np.flatnonzero(used)
-
-
-def _factorise_shifted(matrix: Array, shift: float) -> Factors | None:
-    """Factorise `matrix` + shift · I. Actions that are not played leave columns of zeros."""
-    used = _in_use(matrix, axis=0)
-    if isinstance(used, slice) or not len(used):
-        return factorise(shifted(matrix, shift))
-    columns = matrix[:, used]
-    inner = factorise(shifted(columns[used], shift))
-    if inner is None:
-        return None
-
-    def solve(rhs: Array) -> Array:
-        own = inner.solve(rhs[used])
-        result = (rhs - columns @ own) / shift
-        result[used] = own
-        return result
-
-    return Factors(solve, inner.sign)

@@ -11,6 +11,9 @@ from scipy.sparse.linalg import splu
 
 from ..._support.arrays import Array
 
+# This share of their diagonal keeps the normal equations regular, whatever their rounding.
+_REGULAR = 1e-13
+
 
 class Factors(NamedTuple):
     """An LU factorisation: how to solve with it, and how to get the sign of its determinant."""
@@ -53,11 +56,18 @@ def factorise(matrix: Any, pivoting: float = 1e-3) -> Factors | None:
     )
 
 
-def damped_solution(matrix: Any, rhs: Array, damping: float) -> Array | None:
-    """Return the s that minimises |matrix · s − rhs|² + damping · |s|²."""
+def damped_solution(matrix: Any, rhs: Array, damping: Any) -> Any:
+    """Return Levenberg–Marquardt's step, the s that minimises |matrix · s − rhs|² + damping · |s|².
+
+    Unlike Newton's, it also converges onto a continuum. Dense matrices may come as a batch, with a
+    column of dampings. A sparse one that cannot be factorised gives None.
+    """
     if not sp.issparse(matrix):
-        factors = factorise(shifted(matrix.T @ matrix, damping))
-        return None if factors is None else factors.solve(matrix.T @ rhs)
+        transposed = matrix.swapaxes(-1, -2)
+        normal = transposed @ matrix
+        diagonal = np.einsum("...ii->...i", normal)
+        diagonal += damping + _REGULAR * (1 + diagonal)
+        return np.linalg.solve(normal, transposed @ rhs[..., None])[..., 0]
     # The normal equations of a graph with a hub are dense. These stay sparse, and need no pivoting.
     diagonal = np.sqrt(damping) * sp.eye_array(len(rhs))
     factors = factorise(sp.block_array([[diagonal, matrix], [matrix.T, -diagonal]]), pivoting=0)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._strategies.derivatives import Projection
-from ..._strategies.maps import gibbs, project, projected, purities
+from ..._strategies.maps import gibbs, projected, purities
 from ..._support.arrays import Array
 from ..._support.clock import checkpoint
 from ..base import Iterate, Problem
@@ -23,12 +23,13 @@ from .linear import damped_solution
 from .system import System
 
 _EXACT = Projection()
-_SOLVED = 1e-14
-# Below this temperature a Gibbs state has itself removed its losing levels, and what small weights
-# remain are likely to belong to the support.
-_COLD, _CAUTION_WHEN_COLD = 1e-3, 0.05
+#: A residual this small is rounding error for certain.
+SOLVED = 1e-14
 # A matrix that magnifies this much turns rounding into a long step along a continuum.
 _SINGULAR = 1e7
+# Where Newton's own step fails: the dampings to try, over the squared error, which counts as at
+# least the root of rounding; and that of an implicit step, over the error.
+_DAMPINGS, _LEAST_ERROR, _IMPLICIT_DAMPING = (0.1, 2, 40, 800), 1e-7, 0.3
 # Stakes below this share of a player's unit mean that the equations are flat there.
 _FLAT = 1e-6
 # Purities from which a flat strategy is worth rounding. Among many alike, flatness sets in early.
@@ -56,22 +57,6 @@ class Residual(NamedTuple):
         idle = system.out_of_play(z) & system.out_of_play(z - value)
         z, value = z - value * idle, value * ~idle
         return cls(z, x, h, value, float(np.linalg.norm(value)))
-
-    @classmethod
-    def near(cls, system: System, point: Iterate, caution: float = 1) -> "Residual":
-        """Evaluate F at the z that would give this profile, were it an equilibrium.
-
-        A level leaves the support if its weight is below `caution` times its loss.
-        """
-        x, h = (array[:, : system.layout.size] for array in (point.x, point.h))
-        z = system.space.restrict(x)[0] / system.dims - caution * system.field(h)
-        if caution != 1:
-            kept = (
-                system.space.restrict(project(system.layout, system.space.lift(z[None])))[0]
-                / system.dims
-            )
-            z = kept + (z - kept) / caution
-        return cls.at(system, z)
 
 
 def finish(
@@ -106,10 +91,9 @@ def newton(system: System, start: Iterate, patience: int = 0) -> Iterate:
     """
     system = system.closed
     with system.threads():
-        cold = 0 < np.max(start.temperature) < _COLD * system.units.max()
-        state = Residual.near(system, start, _CAUTION_WHEN_COLD if cold else 1)
+        state = Residual.at(system, system.argument(start))
         for _ in range(30 + patience):
-            if state.norm <= _SOLVED:
+            if state.norm <= SOLVED:
                 break
             better = _step(system, state)
             if better is None:
@@ -139,13 +123,19 @@ def _step(system: System, state: Residual) -> Residual | None:
 
 
 def _damped_steps(system: System, state: Residual, matrix: Any) -> Iterator[Array | None]:
-    """Yield ever shorter steps: Levenberg–Marquardt's, or implicit ones if there is no matrix."""
-    largest = np.abs(state.value).max()
-    for factor in (3,) if matrix is None else (1, 20, 400, 8000):
+    """Yield ever shorter steps: Levenberg–Marquardt's, or an implicit one if there is no matrix."""
+    error = np.abs(state.value).max()
+    if matrix is None:
+        yield implicit_step(system, state, _IMPLICIT_DAMPING * error)
+        return
+    for share in _DAMPINGS:
         checkpoint()
-        if matrix is None:
-            linear = system.linearise(state.x, state.z, _EXACT, damping=factor * largest / 10)
-            yield linear and linear.solve(state.value)
-        else:
-            damping = max(0.1 * largest**2, 1e-15 * min(abs(matrix).max(), 1e3) ** 2, 1e-30)
-            yield damped_solution(matrix, state.value, factor * damping)
+        yield damped_solution(matrix, state.value, share * max(error, _LEAST_ERROR) ** 2)
+
+
+def implicit_step(
+    system: System, state: Residual, damping: Array | float, projection: Projection = _EXACT
+) -> Array | None:
+    """Return the s with (F′ + diag(`damping`)) s = F: a time step of dz/dt = −F(z)."""
+    linear = system.linearise(state.x, state.z, projection, damping=damping)
+    return None if linear is None else linear.solve(state.value)

@@ -123,6 +123,11 @@ class System:
         levels = self.space.restrict(h)[0]
         return self._weights * self.unshifted(levels, -levels)
 
+    def argument(self, point: Iterate) -> Array:
+        """Return z = ρ − H, whose projection is this profile if it is an equilibrium."""
+        x, h = point.x[:, : self.layout.size], point.h[:, : self.layout.size]
+        return self.space.restrict(x)[0] / self.dims - self.field(h)
+
     def point(self, x: Array, h: Array, temperature: float) -> Iterate:
         """Return the whole game's iterate for this system's profile and Hamiltonians."""
         if self.symmetric:
@@ -164,7 +169,7 @@ class System:
         checkpoint(self._operations / speed)
         if self._elimination and damping >= 0:  # or else its pivot may be singular
             return self._elimination.linearise(x, y, function, gain, damping)
-        derivative = self._blocks.matrix(self.space.derivative(y, function))
+        derivative = self._blocks.derivative(y, function)
         own = -1 / self.dims if isinstance(function, Projection) else 0.0
         # A penalty's row would round away the others in the factorisation, and moves no strategy.
         gains = gain * ~self.out_of_play(y, gain)
