@@ -8,6 +8,7 @@ import numpy as np
 from .._contraction.wrapper import as_structure
 from .._strategies.maps import project
 from .._support.arrays import Array
+from .._support.clock import checkpoint
 from .base import Iterate, Method, Problem, in_own_coordinates
 
 # A sweep that moves some coordinate farther than this is cycling or still far from its end.
@@ -24,11 +25,18 @@ class BestResponse(Method):
 
     @in_own_coordinates
     def iterate(self, problem: Problem, x: Array) -> Iterator[Iterate]:
-        """Yield the profile after each sweep."""
-        while True:
-            yield problem.at(x, 0.0)
-            x = x.copy()
-            problem.game.sweep(x)
+        """Yield the start, and the profile after each sweep."""
+        yield problem.at(x, 0.0)
+        yield from plain_sweeps(problem, x)
+
+
+def plain_sweeps(problem: Problem, x: Array) -> Iterator[Iterate]:
+    """Yield the profile after each sweep from `x`."""
+    while True:
+        checkpoint()
+        x = x.copy()
+        problem.game.sweep(x)
+        yield problem.at(x, 0.0)
 
 
 def accelerated_sweeps(problem: Problem, x: Array) -> Iterator[Iterate]:

@@ -29,8 +29,8 @@ class Parcel:
     With `enclosed` set, every pickle of the parcel holds the content itself.
     """
 
-    def __init__(self, content: Any) -> None:
-        self.content, self.enclosed = content, False
+    def __init__(self, content: Any, enclosed: bool = False) -> None:
+        self.content, self.enclosed = content, enclosed
         self._lock, self._closed = threading.Lock(), False
         self._pickle: bytes | None = None
         self._file: _File | None = None
@@ -90,14 +90,6 @@ def parcel_for(executor: Any, content: Any) -> Iterator[Any]:
         parcel.close()
 
 
-class _Opened:
-    def __init__(self, content: Any) -> None:
-        self._content = content
-
-    def open(self) -> Any:
-        return self._content
-
-
 def _pickled(content: Any) -> bytes:
     try:
         return cloudpickle.dumps(content)
@@ -108,8 +100,8 @@ def _pickled(content: Any) -> bytes:
         ) from None
 
 
-def _unpacked(data: bytes) -> _Opened:
-    return _Opened(pickle.loads(data))
+def _unpacked(data: bytes) -> Parcel:
+    return Parcel(pickle.loads(data), enclosed=True)  # nobody would delete its file
 
 
 def _written(data: bytes) -> _File:

@@ -9,6 +9,7 @@ from ..._strategies.maps import project
 from ..._support.arrays import Array
 from ..._support.clock import checkpoint
 from ..base import Iterate, Problem
+from ..best_response import plain_sweeps
 
 # However small `tol` is, two payoffs that agree to this share are the same.
 _SAME = 1e-12
@@ -43,9 +44,8 @@ class Ascent:
 
         Somebody does if the game only seemed common, as beside a huge penalty that all share.
         """
-        x, before = self._swept.x.copy(), self._assess(self._swept)[0]
-        self._problem.game.sweep(x)
-        self._swept = self._problem.at(x)
+        before = self._assess(self._swept)[0]
+        self._swept = next(plain_sweeps(self._problem, self._swept.x))
         self._common &= not self._losers(self._swept, before).any()
         return self._common
 

@@ -1,6 +1,7 @@
 """Starts for a common game that lead to order, where a random one freezes with domain walls."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -11,6 +12,7 @@ from ..._strategies.maps import gibbs, projected, spreads_of
 from ..._support.arrays import Array
 from ..._support.clock import checkpoint
 from ..base import Iterate, Problem
+from ..best_response import plain_sweeps
 
 # Sweeps that each start gets: enough to tell the basins apart, if not to reach their ends.
 _TRIAL_SWEEPS = 12
@@ -23,16 +25,11 @@ _COOLING = np.geomspace(1.5, 0.1, 24)
 def natural_starts(problem: Problem, start: Iterate) -> Iterator[Iterate]:
     """Sweep a little from each start, and yield each iterate that pays more than all before it."""
     game, player = problem.game, int(problem.game.survey.units.argmax())
-    record = -np.inf
+    block, least, record = game.layout.block(player), _NO_GAIN * game.survey.units[player], -np.inf
     for x in _starts(problem, start):
         payoff = -np.inf
-        for _ in range(_TRIAL_SWEEPS):
-            checkpoint()
-            x = x.copy()
-            game.sweep(x)
-            point, block = problem.at(x, 0.0), game.layout.block(player)
-            before, payoff = payoff, -float(x[0, block] @ point.h[0, block])
-            least = _NO_GAIN * game.survey.units[player]
+        for point in islice(plain_sweeps(problem, x), _TRIAL_SWEEPS):
+            before, payoff = payoff, -float(point.x[0, block] @ point.h[0, block])
             if payoff > record + least:
                 record = payoff
                 yield point._replace(provisional=True)

@@ -10,7 +10,6 @@ import numpy as np
 from ..._contraction.views.symmetric import are_alike
 from ..._contraction.wrapper import as_structure
 from ..._strategies.maps import gibbs
-from ..._support.clock import checkpoint
 from ..._verdict.judge import Appeals
 from ..base import Iterate, Problem
 from ..best_response import BestResponse, accelerated_sweeps
@@ -183,7 +182,6 @@ class Stages:
     def _plain_sweeps(self, start: Iterate) -> Iterator[Iterate]:
         cycle, method = Cycle(), BestResponse()
         for point in islice(method.iterate(self.problem, start.x), method.default_iterations):
-            checkpoint()
             if cycle.reached(point.x):
                 return
             yield point
