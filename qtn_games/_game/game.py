@@ -20,7 +20,7 @@ from .._support.display import Summary, shown_rows
 from .._support.limits import joint_size, require_memory
 from .._support.saved import require, saved
 from .profiles import Operators, Strategies, as_profile, set_names
-from .readers.inputs import as_list, as_names, as_ordered, brief, foreign_advice
+from .readers.inputs import as_list, as_names, brief, foreign_advice
 from .readers.operations import behaviour_of, final_state_of, without_source
 from .readers.rewards import structure_of
 
@@ -234,7 +234,7 @@ class Game:
             If the game is not from `bell_game` or `bayesian_game`, or the table is too large.
         """
         n = len(without_source(self._layout))
-        given = range(n) if players is None else as_ordered(players, "players")
+        given = range(n) if players is None else as_list(players, "players")
         chosen = [as_player(i, n) for i in given]
         if not 0 < len(chosen) == len(set(chosen)):
             raise GameError(f"players is {brief(chosen)}. Name one or more players, each once.")

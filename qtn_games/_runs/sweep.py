@@ -12,7 +12,7 @@ import numpy as np
 
 from .._errors import ConvergenceWarning, GameError
 from .._game.game import Game, require_game
-from .._game.readers.inputs import as_list
+from .._game.readers.inputs import as_items, as_list
 from .._methods.base import Method
 from .._solve.loop import Settings
 from .._solve.result import Result, missing_result
@@ -96,7 +96,7 @@ def sweep(
     if not callable(build_game):
         raise GameError("build_game must be a function that maps one value to a Game.")
     require_executor(executor)
-    values, settings = as_list(values, "values"), settings_of(method, **solve_options)
+    values, settings = as_items(values, "values"), settings_of(method, **solve_options)
     if not flag(follow, "follow") and initial is not None:
         raise GameError("initial is where a branch begins, so it needs follow=True.")
     if initial is not None:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import GameError
-from .._game.readers.inputs import as_list
+from .._game.readers.inputs import as_items
 from .._solve.result import Result
 from .._support.arguments import whole_number
 from .._support.display import plain
@@ -59,7 +59,7 @@ def chosen_players(players: int | Sequence[int] | None, n_players: int) -> list[
     """Check `players`. By default take all, or a few spread evenly over many."""
     if players is None:
         return np.linspace(0, n_players - 1, min(n_players, MOST_PLAYERS)).astype(int).tolist()
-    listed = as_list(players, "players") if np.iterable(players) else [players]
+    listed = as_items(players, "players") if np.iterable(players) else [players]
     chosen = [whole_number(player, "Each player", 0) for player in listed]
     if max(chosen, default=n_players) >= n_players:
         raise GameError(f"Choose players from 0 to {n_players - 1}, not {chosen}.")
@@ -75,7 +75,7 @@ def one_result(result: Any) -> Result:
 
 def finished(results: Any) -> list[Result]:
     """Return one result, or several, as a list without the points of a sweep that failed."""
-    items = [results] if isinstance(results, Result) else as_list(results, "results")
+    items = [results] if isinstance(results, Result) else as_items(results, "results")
     if not all(isinstance(item, Result) for item in items):
         raise GameError("Expected what solve, solve_many or sweep returns.")
     items = [item for item in items if len(item.payoffs)]

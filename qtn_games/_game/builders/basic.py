@@ -18,7 +18,7 @@ from ..._support.arrays import Array
 from ..._support.limits import require_memory
 from ..game import Game, contraction_of
 from ..profiles import Strategies, read_profile
-from ..readers.inputs import as_list, as_ordered, as_payoffs, require_fit
+from ..readers.inputs import as_list, as_payoffs, require_fit
 from ..readers.povms import as_povm, effects_of, povm_size
 from ..readers.rewards import find_dims, shared_structure
 from ..readers.tables import per_player, read_tables
@@ -185,7 +185,7 @@ def classical_game(
     """
     if action_names is not None:
         lists = as_list(action_names, "lists of action names")
-        action_names = [as_ordered(names, "action names") for names in lists]
+        action_names = [as_list(names, "action names") for names in lists]
     arrays, which, labels = read_tables(tables, player_axis, order=action_names)
     shape = arrays[0].shape
     if len(shape) == 1 and len(which) > 1:

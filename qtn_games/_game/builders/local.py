@@ -20,8 +20,8 @@ from ..._support.arguments import whole_number
 from ..._support.arrays import Array
 from ..._support.limits import joint_size, require_memory
 from ..game import Game, contraction_of, require_game
-from ..readers.inputs import TABLE_ADVICE, as_dims, as_list
-from ..readers.pool import Pool
+from ..readers.inputs import TABLE_ADVICE, as_dims, as_items, as_list, is_unordered
+from ..readers.pool import SAME_TO, Pool
 
 # What one site of one term takes, at the peak of building.
 _BYTES_PER_AXIS = 224
@@ -37,7 +37,8 @@ def local_game(dims: Sequence[int], terms: Sequence[Sequence[tuple[Any, Any]]]) 
     terms : sequence of sequence of (sites, operator)
         ``terms[i]`` lists the terms of player i's reward, and may be empty. Each operator is
         Hermitian, with its factors in the order of `sites`. The sites may be in any order, and
-        need not include i. An object that appears several times is stored once.
+        need not include i. They may be a set only if the operator is symmetric in them. An object
+        that appears several times is stored once.
 
     Returns
     -------
@@ -65,10 +66,13 @@ def local_game(dims: Sequence[int], terms: Sequence[Sequence[tuple[Any, Any]]]) 
     pool = Pool(_term_name, TABLE_ADVICE, keep_diagonals=small)
     for i, own in enumerate(lists):
         for t, term in enumerate(
-            own if type(own) is list else as_list(own, f"terms for player {i}")
+            own if type(own) is list else as_items(own, f"terms for player {i}")
         ):
-            sites, value = _read_term(term, len(dims), i, t)
-            pooled.append(pool.add(value, tuple([dims[site] for site in sites]), i, t))
+            sites, value, unordered = _read_term(term, len(dims), i, t)
+            own_dims = tuple([dims[site] for site in sites])
+            pooled.append(pool.add(value, own_dims, i, t))
+            if unordered:
+                pool.require_symmetric(value, own_dims, i, t)
             owners.append(i)
             arities.append(len(sites))
             all_sites.extend(sites)
@@ -102,7 +106,7 @@ def graph_game(edges: Any, game: Game, n_players: int | None = None) -> Game:
     edges : iterable of (int, int), or a networkx graph
         On edge ``(u, v)``, u is player 0 of `game` and v is player 1. A graph's nodes are the
         players: by number if they are 0 to N − 1, else in the graph's order and with their labels
-        as names. Edge attributes are ignored.
+        as names. Edge attributes are ignored. An edge may be a set only if `game` is symmetric.
     game : Game
         A game of two players, who keep their strategy sets. If they share a state, each edge has
         its own copy.
@@ -122,10 +126,10 @@ def graph_game(edges: Any, game: Game, n_players: int | None = None) -> Game:
         number = {node: int(node) if numbered else n for n, node in enumerate(nodes)}
         names = None if numbered else nodes
         edges, n_players = [(number[u], number[v]) for u, v in edges.edges()], len(nodes)
-    pairs = []
-    for edge in as_list(edges, "edges"):
+    pairs, edges = [], as_items(edges, "edges")
+    for edge in edges:
         ends = [
-            whole_number(end, f"Each end of edge {edge}", 0) for end in as_list(edge, "two ends")
+            whole_number(end, f"Each end of edge {edge}", 0) for end in as_items(edge, "two ends")
         ]
         if len(ends) != 2 or ends[0] == ends[1]:
             raise GameError(f"The edge {edge} must join two different players.")
@@ -138,9 +142,24 @@ def graph_game(edges: Any, game: Game, n_players: int | None = None) -> Game:
         "Number the players from 0, or use fewer edges.",
     )
     joined = np.array(pairs, np.int64).reshape(-1, 2)
-    return Game(
-        _on_edges(joined, as_structure(contraction_of(game)), n_players), player_names=names
-    )
+    on_each = as_structure(contraction_of(game))
+    local = _on_edges(joined, on_each, n_players)
+    if any(map(is_unordered, edges)) and not _has_one_role(on_each):
+        raise GameError(
+            "An edge is a set, which has no order, but the two players of the game differ. Give "
+            "each edge as a tuple (u, v), in which u is player 0."
+        )
+    return Game(local, player_names=names)
+
+
+def _has_one_role(edge: Structure) -> bool:
+    """Say whether a game of two is the same when its players change places."""
+    if edge.layout.sets[0] != edge.layout.sets[1]:
+        return False
+    first, second = edge.reward_tensor(0), edge.reward_tensor(1).T
+    difference = first - second
+    difference[0, 0] += edge.offsets[0] - edge.offsets[1]
+    return bool(np.abs(difference).max() <= SAME_TO * np.abs(first).max())
 
 
 def _on_edges(ends: Array, edge: Structure, n_players: int) -> Local:
@@ -191,11 +210,11 @@ def _term_name(player: int, term: int) -> str:
     return f"Term {term} of player {player}'s reward"
 
 
-def _read_term(term: Any, n_players: int, player: int, number: int) -> tuple[list[int], Any]:
+def _read_term(term: Any, n_players: int, player: int, number: int) -> tuple[list[int], Any, bool]:
+    """Return the sites, the operator, and whether the sites came in no order."""
     try:
-        sites, value = term
-        sites = [int(sites)] if isinstance(sites, numbers.Integral) else sites
-        sites = list(map(operator.index, sites))
+        given, value = term
+        sites = list(map(operator.index, [given] if isinstance(given, numbers.Integral) else given))
     except (TypeError, ValueError):
         raise GameError(
             f"{_term_name(player, number)} must be a pair (sites, operator), with whole numbers "
@@ -206,4 +225,4 @@ def _read_term(term: Any, n_players: int, player: int, number: int) -> tuple[lis
             f"{_term_name(player, number)} has the sites {sites}. They must be one or more "
             f"different players, from 0 to {n_players - 1}."
         )
-    return sites, value
+    return sites, value, is_unordered(given)

@@ -7,7 +7,7 @@ from typing import Any
 from ..._errors import GameError
 from ..._support.arguments import whole_number
 from ..._support.display import Summary, shown_rows
-from ..readers.inputs import as_ordered, brief
+from ..readers.inputs import as_list, brief
 from .steps import Register, Step
 from .tensors import read_operations, read_povm, read_probabilities, read_reward, read_state
 
@@ -270,7 +270,7 @@ def _some(names: Sequence[str], verb: str) -> Sequence[str]:
 
 
 def _names(names: Any, what: str) -> list[str]:
-    return [names] if isinstance(names, str) else as_ordered(names, f"registers' names for {what}")
+    return [names] if isinstance(names, str) else as_list(names, f"registers' names for {what}")
 
 
 def _declared(dims: Any, what: str, classical: bool) -> list[tuple[str, int, bool]]:

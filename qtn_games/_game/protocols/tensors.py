@@ -20,7 +20,7 @@ from ..readers.channels import as_choi
 from ..readers.inputs import (
     as_array,
     as_hermitian,
-    as_ordered,
+    as_list,
     as_payoffs,
     brief,
     is_network,
@@ -104,7 +104,7 @@ def read_operations(value: Any, registers: Sequence[Register], given: Sequence[R
 def read_povm(povm: Any, registers: Sequence[Register]) -> Array:
     """Return the tensor from some registers to the outcome."""
     label = f"The POVM on {named(registers)}"
-    items = as_ordered(povm, f"elements for the POVM on {named(registers)}")
+    items = as_list(povm, f"elements for the POVM on {named(registers)}")
     for item in items:
         _require_fit(item, registers, len(items), label)
     elements = np.array([as_array(element, label) for element in as_povm(items, label)], complex)
@@ -154,7 +154,7 @@ def _entries(value: Any, given: Sequence[Register], label: str) -> Iterator[tupl
     first = given[0]
     wanted = f"entries, one for each of the {first.dim:,} values of {first.name!r}"
     try:
-        items = as_ordered(value, wanted)
+        items = as_list(value, wanted)
     except GameError as error:
         raise GameError(f"{label} does not match given. {error}") from None
     if len(items) != first.dim:

@@ -14,7 +14,7 @@ from ..._support.arrays import Array
 from ..._support.limits import memory_limit
 from ..network_readers.diagrams import read_diagram
 from ..network_readers.lines import lined_up
-from .inputs import as_payoffs, is_network, require_room, shape_of
+from .inputs import as_payoffs, is_network, is_unordered, require_room, shape_of
 
 # Terms often come in these, which no table does.
 _UNLISTED = Iterator | Mapping | MappingView
@@ -82,7 +82,7 @@ class BellReader:
                 f"{name} must be a pair (players, table), with whole numbers as players, such as "
                 "((0, 1), table)."
             ) from None
-        if isinstance(given, set | frozenset) and len(players) > 1:
+        if is_unordered(given):
             raise GameError(f"{name} has its players in a set, which has no order. Give a tuple.")
         if not players or min(players) < 0 or max(players) >= self._n:
             raise GameError(

@@ -59,8 +59,13 @@ def foreign_advice(value: Any) -> str | None:
     return None
 
 
-def as_list(values: Any, what: str) -> list[Any]:
-    """Return the items of a sequence; `what` says what it should hold."""
+def is_unordered(values: Any) -> bool:
+    """Say whether `values` is a set whose items could come in several orders."""
+    return isinstance(values, set | frozenset) and len(values) > 1
+
+
+def as_items(values: Any, what: str) -> list[Any]:
+    """Return the items of any collection, even a set; `what` says what it should hold."""
     if is_pandas(values):  # a DataFrame would yield the labels of its columns
         return list(values.to_numpy())
     single = isinstance(values, str | bytes | Mapping | qutip.Qobj) or sp.issparse(values)
@@ -71,11 +76,11 @@ def as_list(values: Any, what: str) -> list[Any]:
     return list(values)
 
 
-def as_ordered(values: Any, what: str) -> list[Any]:
+def as_list(values: Any, what: str) -> list[Any]:
     """Return the items of a sequence whose order carries meaning."""
-    if isinstance(values, set | frozenset) and len(values) > 1:
+    if is_unordered(values):
         raise GameError(f"Expected a list of {what}, not a set, which has no order.")
-    return as_list(values, what)
+    return as_items(values, what)
 
 
 def require_constant(value: Any, name: str) -> None:
@@ -341,7 +346,7 @@ def require_factors(value: Any, dims: Sequence[int], name: str) -> None:
 
 def as_names(names: Any, count: int, what: str) -> tuple[str, ...]:
     """Return `count` names as text."""
-    items = as_ordered(names, what)
+    items = as_list(names, what)
     if len(items) != count:
         raise GameError(f"Expected {count} {what}, but got {len(items)}.")
     return tuple(map(str, items))

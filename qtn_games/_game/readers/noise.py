@@ -10,7 +10,7 @@ from ..._contraction.sharing.actions import Noise
 from ..._errors import GameError
 from ..._support.arrays import Array, distinct
 from .channels import as_transfer, as_unitary
-from .inputs import as_ordered, shape_of
+from .inputs import as_list, shape_of
 
 
 def as_noise(
@@ -39,7 +39,7 @@ def _transfers(value: Any, name: str, shares: Sequence[int]) -> tuple[list[Array
     if value is None:
         return [None], np.zeros(len(shares), np.int64)
     if not hasattr(value, "shape") and not hasattr(value, "__array__"):
-        value = as_ordered(value, f"Kraus operators, or of one operation per player, for {name}")
+        value = as_list(value, f"Kraus operators, or of one operation per player, for {name}")
     listed = _lists_players(value)
     if listed and len(value) != len(shares):
         raise GameError(

@@ -4,6 +4,7 @@ import math
 from array import array
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import scipy.sparse as sp
 from ..._contraction.penalties import Ranges
 from ..._contraction.structures.dense import centred_coefficients, centred_diagonal_coefficients
 from ..._errors import GameError
-from ..._support.arrays import Array, starts_of
+from ..._support.arrays import EPS, Array, starts_of
 from ..._support.limits import require_memory
 from .inputs import as_array, as_hermitian, hermitian_defects, is_network, require_fit
 
@@ -21,6 +22,8 @@ from .inputs import as_array, as_hermitian, hermitian_defects, is_network, requi
 _WAITING_ENTRIES = 2**16
 # Operators up to this size are checked in stacks, and larger ones one at a time.
 _SMALL = 64
+#: Rewards that differ by this share of their size are the same, but for rounding.
+SAME_TO = 256 * EPS
 _SPLIT = "Split it into terms on fewer players."
 
 
@@ -43,6 +46,7 @@ class Pool:
         self._numbers: dict[tuple[int, ...], dict[int, int]] = defaultdict(dict)
         # Holding each object keeps its id from being reused.
         self._objects: list[Any] = []
+        self._symmetric: set[int] = set()
         self._waiting: dict[Any, list[tuple[int, Any, Array]]] = defaultdict(list)
         self._blocks, self._used, self._entries = [np.zeros(0)], 0, 0
         self._diagonals: list[Array] | None = [] if keep_diagonals else None
@@ -61,6 +65,21 @@ class Pool:
             if self._entries >= _WAITING_ENTRIES:
                 self._convert_waiting()
         return number
+
+    def require_symmetric(self, value: Any, dims: tuple[int, ...], *place: int) -> None:
+        """Refuse an operator whose sites came as a set, unless their order cannot matter."""
+        if (number := self.add(value, dims, *place)) in self._symmetric:
+            return
+        name = self._name(*place)
+        # Sites of unequal dimensions have only one order that fits a Qobj's dims.
+        labelled = isinstance(value, qutip.Qobj) and value.dims[0] == list(dims)
+        told_apart = labelled or len(set(dims) - {1}) < 2
+        if not (told_apart and _is_symmetric(_read(value, dims, name, self._advice), dims)):
+            raise GameError(
+                f"{name} has its sites in a set, which has no order, but its operator is not "
+                "symmetric in them. Give a tuple, in the order of the operator's factors."
+            )
+        self._symmetric.add(number)
 
     def values(self) -> Array:
         """Return the coefficients of all operators. No more can be added."""
@@ -142,3 +161,16 @@ def _read(value: Any, dims: tuple[int, ...], name: str, advice: str) -> Array:
     if isinstance(value, qutip.Qobj) and value.dims != [list(dims)] * 2:
         require_fit(value, size, dims, name)
     return matrix
+
+
+def _is_symmetric(matrix: Array, dims: tuple[int, ...]) -> bool:
+    """Say whether a matrix or a diagonal stays the same when sites of one dimension swap."""
+    # A change of basis leaves rounding in all entries, but a penalty on a level excuses none.
+    dust = SAME_TO * np.abs(np.triu(matrix, 1)).max() if matrix.ndim == 2 else 0.0
+    levels = np.arange(len(matrix)).reshape(dims)
+    for a, b in combinations(range(len(dims)), 2):
+        if dims[a] == dims[b]:
+            swapped = matrix[np.ix_(*[levels.swapaxes(a, b).ravel()] * matrix.ndim)]
+            if not np.allclose(matrix, swapped, SAME_TO, dust, equal_nan=True):
+                return False
+    return True
