@@ -66,6 +66,14 @@ def first_input_of(game: Any) -> KnowsItsInput:
     return given if given.source is None else first_input_of(given.source)
 
 
+def rounded_size(given: KnowsItsInput) -> Array | float:
+    """Return the size of the numbers that rounded each player's rewards before any play."""
+    if given.source is None:
+        return given.rounded_at
+    # Even an outcome that no strategy can bring about counts.
+    return given.rounded_at + given.source.survey.swing
+
+
 class Ranges(NamedTuple):
     """The size of the largest number in each of some arrays, and its `fine_range`."""
 

@@ -16,7 +16,7 @@ from .._strategies.maps import gibbs, magnitudes, spreads_of
 from .._strategies.subspace import Span
 from .._support.arrays import EPS, Array
 from .._support.clock import checkpoint
-from .penalties import PENALTY, KnowsItsInput, Penalties, recognise
+from .penalties import PENALTY, KnowsItsInput, Penalties, recognise, rounded_size
 
 _PROBES = 6
 #: The rounding error of a level, as a share of the numbers that it is made of.
@@ -92,9 +92,7 @@ class Survey:
         self.penalties = Penalties(self.scale, *np.zeros((2, len(layout))))
         if not known:
             self.penalties = recognise(hamiltonians, layout, offsets, given, h, self)
-        self._input_errors = 2 * self.penalties.errors + ROUNDING * given.rounded_at
-        if given.source is not None:  # even an outcome that no strategy can bring about
-            self._input_errors += ROUNDING * given.source.survey.swing
+        self._input_errors = 2 * self.penalties.errors + ROUNDING * rounded_size(given)
         ordinary = self.penalties.ordinary
         ordinary = np.full_like(ordinary, ordinary.max()) if equal else ordinary
         # A method needs no finer unit for a player whose only other level is a penalty.

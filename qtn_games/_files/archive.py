@@ -22,6 +22,8 @@ from .records import decode, encode, from_version_1
 
 _FORMAT, _VERSION = "qtn-games", 3
 _LARGEST_HEADER = 2**27
+# What a game knows of its input, and its coefficients do not show.
+_OF_THE_INPUT = "fine_range", "rounded_at"
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),  # of the archive
     *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError),  # of what it says
@@ -48,9 +50,10 @@ def save(game_or_result: Game | Result, path: str | PathLike[str]) -> None:
     content = encode(game_or_result, arrays)
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__, "content": content}
     if isinstance(game_or_result, Game):
-        fine = first_input_of(contraction_of(game_or_result)).fine_range
-        if np.any(fine):
-            header["fine_range"] = encode(np.full(game_or_result.n_players, fine), arrays)
+        given = first_input_of(contraction_of(game_or_result))
+        for fact in _OF_THE_INPUT:
+            if np.any(sizes := getattr(given, fact)):
+                header[fact] = encode(np.full(game_or_result.n_players, sizes), arrays)
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     size = sum(array.nbytes + 256 for array in arrays.values())
     require_memory(size, "This file", "It could not be loaded again.")
@@ -118,10 +121,11 @@ def _content(archive: zipfile.ZipFile, name: str) -> Game | Result:
     content = decode(header["content"], fetch)
     if not isinstance(content, Game | Result):
         raise ValueError("it holds neither a game nor a result")
-    if isinstance(content, Game) and "fine_range" in header:
-        fine, game = decode(header["fine_range"], fetch), contraction_of(content)
-        require_numbers(fine, len(game.layout))
-        first_input_of(game).fine_range = fine
+    for fact in _OF_THE_INPUT:
+        if isinstance(content, Game) and fact in header:
+            sizes, game = decode(header[fact], fetch), contraction_of(content)
+            require_numbers(sizes, len(game.layout))
+            setattr(first_input_of(game), fact, sizes)
     return from_version_1(content) if header["version"] == 1 else content
 
 

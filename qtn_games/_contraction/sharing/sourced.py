@@ -14,7 +14,7 @@ from ..._strategies.sets.joint_states import JointStates
 from ..._support.arrays import EPS, Array, chunks, starts_of
 from ..._support.limits import joint_size, require_memory
 from ..._support.saved import require, require_numbers, saved
-from ..penalties import first_input_of
+from ..penalties import first_input_of, rounded_size
 from ..structure import Structure
 from ..wrapper import as_structure
 from .actions import Actions, shares_of
@@ -55,9 +55,18 @@ class Sourced(Structure):
 
     @cached_property
     def fine_range(self) -> Array:  # type: ignore[override]
-        """The players' own, and for the source the largest of theirs, weighted."""
-        fine = first_input_of(self.game).fine_range * np.ones(self._n)
-        return np.append(fine, (np.abs(self.weights) * fine).max())
+        """That of the game without the source."""
+        return self._with_the_sources(first_input_of(self.game).fine_range)
+
+    @cached_property
+    def rounded_at(self) -> Array:  # type: ignore[override]
+        """That of the game without the source."""
+        return self._with_the_sources(rounded_size(self.game))
+
+    def _with_the_sources(self, sizes: Array | float) -> Array:
+        """Return the players' sizes, and for the source the largest of them, weighted."""
+        own = sizes * np.ones(self._n)
+        return np.append(own, (np.abs(self.weights) * own).max())
 
     def hamiltonians(self, x: Array) -> Array:
         """Contract for one player after another."""

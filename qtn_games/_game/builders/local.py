@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._contraction.penalties import first_input_of
+from ..._contraction.penalties import first_input_of, rounded_size
 from ..._contraction.structure import Structure
 from ..._contraction.structures.local import Local
 from ..._contraction.structures.tabulated import MOST_CELLS, Tabulated
@@ -192,10 +192,9 @@ def _on_edges(ends: Array, edge: Structure, n_players: int) -> Local:
     else:
         tables = np.array([edge.payoff_table(role) for role in range(2)])
         local = Tabulated(layout, tables.ravel(), role * tables[0].size, **fields)
-    given = first_input_of(edge)
-    local.fine_range, local.near_ties = (
+    local.fine_range, local.near_ties, local.rounded_at = (
         np.bincount(owners, np.broadcast_to(own, 2)[role], n_players)
-        for own in (given.fine_range, edge.near_ties)
+        for own in (first_input_of(edge).fine_range, edge.near_ties, rounded_size(edge))
     )
     return local
 
