@@ -1,7 +1,7 @@
 """The package's own structures: the interface, with shortcuts that stay private."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,6 +76,10 @@ class Structure(Contraction, KnowsItsInput):
     def payoff_table(self, player: int) -> Array:
         """Return the reward's diagonal, in a new array with an axis for each player."""
         return network_diagonal(self.network(player), len(self.layout))
+
+    def final_state(self, x: Array) -> tuple[Any, list[int]] | None:
+        """Return the state that the players act on, and its dims, after a batch of one profile."""
+        return None
 
     def line_forms(self) -> list[LineForm]:
         """Return forms that together hold all rewards, or none if only whole tensors are cheap."""

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from .._support.arrays import Array
 from .._support.limits import memory_limit
@@ -71,6 +72,83 @@ def steps_of(
         operations = math.prod(sizes[label] for label in both)
         steps.append(Step(a, b, f"{p},{q}->{r}", f"{r},{q}->{p}", f"{r},{p}->{q}", operations))
     return steps, axes
+
+
+def path_of(
+    inputs: Sequence[Labels], sizes: Mapping[int, int], output: Labels
+) -> tuple[Sequence[tuple[int, int]], int]:
+    """Return a path for `contracted`, and the memory that its inner nodes need."""
+    if len(inputs) <= 2:
+        return [(0, 1)][: len(inputs) // 2], 0
+    held = {label: sizes[label] for labels in inputs for label in labels}
+    tree = search(inputs, held, tuple(label for label in dict.fromkeys(output) if label in held))
+    return tree.get_ssa_path(), bytes_needed(tree)
+
+
+def contracted(
+    arrays: Sequence[Array],
+    inputs: Sequence[Labels],
+    sizes: Mapping[int, int],
+    path: Sequence[tuple[int, int]],
+    output: Labels,
+) -> Scaled:
+    """Contract any number of arrays. The result may be a view of an only one.
+
+    A label that is twice in `output` gives a diagonal, and so the identity if no array has it.
+    """
+    (array, power), axes = ((arrays[0], 0), inputs[0]) if arrays else ((np.ones(()), 0), ())
+    if path:
+        steps, labels = steps_of(inputs, sizes, path, tuple(dict.fromkeys(output)))
+        nodes = dict(enumerate(map(normalised, arrays)))
+        for node, step in enumerate(steps, len(arrays)):
+            nodes[node] = joined(step.up, nodes.pop(step.a), nodes.pop(step.b))
+        (array, power), axes = nodes.popitem()[1], labels[-1]
+    if summed := tuple(n for n, label in enumerate(axes) if label not in output):
+        array, axes = array.sum(summed), tuple(label for label in axes if label in output)
+    array = np.asarray(array)
+    if len(axes) == len(output):
+        return array.transpose([axes.index(label) for label in output]), power
+    # A view with one axis for each distinct label, those that the array has last.
+    result: Array = np.zeros([sizes[label] for label in output], array.dtype)
+    strides = defaultdict[int, int](int)
+    for label, stride in zip(output, result.strides, strict=True):
+        strides[label] += stride
+    order = [*(label for label in strides if label not in axes), *axes]
+    view = as_strided(result, [sizes[a] for a in order], [strides[a] for a in order])
+    view[...] = array
+    return result, power
+
+
+def along_sites(
+    inputs: Sequence[Labels],
+    opens: Sequence[Labels],
+    sizes: Mapping[int, int],
+    most: float,
+    ring: bool = False,
+) -> tuple[list[list[int]], list[Labels]] | None:
+    """Put each array at one of the sites that have the labels `opens`.
+
+    Return the arrays of each site, and the labels on the left of each site and on the right of the
+    last; or None if such a bond would be larger than `most`. With `ring`, a negative label that
+    joins the first and the last site closes the chain.
+    """
+    n = len(opens)
+    places = places_of(inputs, {label: site for site, own in enumerate(opens) for label in own})
+    members, met = [list[int]() for _ in opens], defaultdict(set)
+    for t, place in enumerate(places):
+        members[place].append(t)
+    for place, labels in (*enumerate(opens), *zip(places, inputs, strict=True)):
+        for label in labels:
+            met[label].add(place)
+    cuts, bonds = list[Labels]([()] * (n + 1)), [1] * (n + 1)
+    for label, seen in met.items():
+        closes = ring and n > 2 and label < 0 and seen == {0, n - 1}
+        for cut in (0, n) if closes else range(min(seen) + 1, max(seen) + 1):
+            cuts[cut] += (label,)
+            bonds[cut] *= sizes[label]
+            if bonds[cut] > most:
+                return None
+    return members, cuts
 
 
 def places_of(inputs: Sequence[Labels], position: Mapping[int, int]) -> list[int]:

@@ -29,7 +29,7 @@ from ..._strategies.sets.operations import Operations, hermitian_basis
 from ..._support.arrays import Array
 from ..._support.limits import require_memory
 from ..sharing.actions import without_dust
-from ..trees import Labels, bytes_needed, joined, search, steps_of, times_power
+from ..trees import Labels, contracted, path_of, times_power
 
 REFEREE = -1
 #: The player or `REFEREE`, the wires that go in and those that come out, and the numbers of the
@@ -66,30 +66,13 @@ class Diagram:
         """Return the size of each label."""
         return [self.sizes[label] for label in labels]
 
-    def contracted(self, members: Iterable[int], output: Labels) -> Array:
+    def contracted(self, members: Sequence[int], output: Labels) -> Array:
         """Contract some of the arrays. A label may be in `output` twice, or on none of them."""
-        nodes, inputs = [(np.ones(()), 0)] * 2, list[Labels]([(), ()])  # a tree needs two leaves
-        for t in members:
-            nodes.append((self.arrays[t], 0))
-            inputs.append(self.labels[t])
-        present = {label for labels in inputs for label in labels}
-        kept = tuple(label for label in dict.fromkeys(output) if label in present)
-        tree = search(inputs, {label: self.sizes[label] for label in present}, kept)
-        needed = bytes_needed(tree) + 8 * math.prod(self.shape(output))
+        arrays, inputs = [self.arrays[t] for t in members], [self.labels[t] for t in members]
+        path, needed = path_of(inputs, self.sizes, output)
+        needed += 16 * math.prod(self.shape(output))
         require_memory(needed, "Contracting this protocol", "Use fewer or smaller registers.")
-        steps, axes = steps_of(inputs, self.sizes, tree.get_ssa_path(), kept)
-        for step in steps:
-            nodes.append(joined(step.up, nodes[step.a], nodes[step.b]))
-        # A view with one axis for each distinct label, those that the network has last.
-        result, strides = np.zeros(self.shape(output)), defaultdict[int, int](int)
-        for label, stride in zip(output, result.strides, strict=True):
-            strides[label] += stride
-        order = [*(label for label in strides if label not in present), *axes[-1]]
-        view = np.lib.stride_tricks.as_strided(
-            result, self.shape(order), [strides[label] for label in order]
-        )
-        view[...] = times_power(*nodes[-1])
-        return result
+        return times_power(*contracted(arrays, inputs, self.sizes, path, output))
 
 
 class Circuit:

@@ -15,7 +15,7 @@ from ..structures.composite import Sum
 from ..structures.full import Full
 from ..structures.network import Tree
 from ..trains import IDENTITY, Train
-from ..trees import Labels, places_of
+from ..trees import Labels, along_sites
 from .circuit import Circuit, Diagram, Term, to_legs
 
 # Whole tensors give Newton's method its Jacobian cheaply. Beyond these sizes they cost more.
@@ -124,20 +124,11 @@ def _train(
     if not players:
         return Train([0], [diagram.contracted(range(len(diagram.arrays)), ()) * IDENTITY])
     legs = [diagram.legs[i] for i in players]
-    places = places_of(diagram.labels, {label: n for n, own in enumerate(legs) for label in own})
-    members, spans = defaultdict(list), defaultdict(list)
-    for t, place in enumerate(places):
-        members[place].append(t)
-    for place, labels in (*enumerate(legs), *zip(places, diagram.labels, strict=True)):
-        for label in labels:
-            spans[label].append(place)
-    bonds, lengths = list[Labels]([()] * (len(players) + 1)), [1] * (len(players) + 1)
-    for label, span in spans.items():
-        for n in range(min(span) + 1, max(span) + 1):
-            bonds[n] += (label,)
-            lengths[n] *= diagram.sizes[label]
-            if lengths[n] > largest:
-                return None
+    laid = along_sites(diagram.labels, legs, diagram.sizes, largest)
+    if laid is None:
+        return None
+    members, bonds = laid
+    lengths = [math.prod(diagram.shape(bond)) for bond in bonds]
     matrices = [to_legs(layout.sets[i]) for i in players]
     if any(lengths[n] * max(m.shape) * lengths[n + 1] > largest for n, m in enumerate(matrices)):
         return None

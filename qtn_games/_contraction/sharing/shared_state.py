@@ -12,7 +12,7 @@ from ..structure import Structure, require_part
 from ..wrapper import Alias, as_structure
 from .actions import Actions, Noise, require_actions, shares_of
 from .choice import cheapest_contraction
-from .states import State, final_matrix, is_symmetric_tensor, require_state
+from .states import State, final_dims, final_matrix, is_symmetric_tensor, require_state
 
 
 @saved("shared_state", "referee state bonds pure channels before after readout", any_sets=True)
@@ -60,9 +60,10 @@ class SharedState(Alias):
         """Return the reward in the players' own coordinates."""
         return self.inner.reward_tensor(player)
 
-    def final_state(self, x: Array) -> Array:
+    def final_state(self, x: Array) -> tuple[Any, list[int]]:
         """Return the density matrix that the referee receives, in a batch of one profile."""
-        return final_matrix(self._state.joint, self.actions.transfers(x), self.readout)
+        dims = final_dims(shares_of(self.layout))
+        return final_matrix(self._state.joint, self.actions.transfers(x), self.readout), dims
 
     def describe(self) -> str:
         """Name the structure in a few words."""

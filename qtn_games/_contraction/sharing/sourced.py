@@ -22,7 +22,7 @@ from .bayesian import Answered, by_contrasts, traced_to
 from .joint import applied, gradient
 from .rewards import distinct_rewards
 from .shared_state import SharedState
-from .states import final_matrix
+from .states import final_dims, final_matrix
 
 
 class Sourced(Structure):
@@ -120,9 +120,11 @@ class SourcedOperations(Sourced):
         each = [rewards[m] for m in which]
         super().__init__(layout, game, weights, game.actions, each, game.offsets)
 
-    def final_state(self, x: Array) -> Array:
+    def final_state(self, x: Array) -> tuple[Any, list[int]]:
         """Return the density matrix that the referee receives, in a batch of one profile."""
-        return final_matrix(self._expectations(x)[0], self._actions.transfers(x), self.game.readout)
+        dims = final_dims(shares_of(self.game.layout))
+        state, transfers = self._expectations(x)[0], self._actions.transfers(x)
+        return final_matrix(state, transfers, self.game.readout), dims
 
     @staticmethod
     def _check(layout: Layout, game: Any, weights: Array) -> None:

@@ -74,7 +74,7 @@ class Played(Alias):
         whole = isinstance(self.inner, Full)
         return self.inner.reward_tensor(player) if whole else super().reward_tensor(player)
 
-    def final_registers(self, x: Array) -> tuple[Any, list[int]]:
+    def final_state(self, x: Array) -> tuple[Any, list[int]]:
         """Return the state of the registers that are left, with their dims, at a batch of one."""
         wires = self.final
         registers = tuple(self.wires[wire] for wire in wires)

@@ -9,10 +9,10 @@ import numpy as np
 import qutip
 
 from ..._contraction.interface import Contraction
-from ..._contraction.sharing.actions import shares_of
 from ..._contraction.sharing.bayesian import answers_of
 from ..._contraction.sharing.shared_state import can_referee
-from ..._contraction.sharing.states import require_joint
+from ..._contraction.sharing.states import final_dims
+from ..._contraction.wrapper import as_structure
 from ..._errors import GameError
 from ..._strategies.layout import Layout
 from ..._strategies.player_sets import PlayerSets
@@ -88,18 +88,16 @@ def measurements_of(layout: Layout, x: Array) -> list[list[list[qutip.Qobj]]]:
 
 def final_state_of(game: Contraction, x: Array) -> qutip.Qobj:
     """Return the state on which `game` pays its rewards, in a batch of one profile."""
-    if hasattr(game, "final_registers"):
-        matrix, dims = game.final_registers(x)
-        return qutip.Qobj(matrix, dims=[dims, dims], isherm=True)
-    layout, simulate = game.layout, getattr(game, "final_state", None)
-    if simulate is None and not can_referee(game):
+    if final := as_structure(game).final_state(x):
+        matrix, dims = final
+    elif can_referee(game):
+        dims = final_dims(game.layout.dims)
+        matrix = reduce(np.kron, game.layout.states(x[0]))
+    else:
         raise GameError(
             "This game has no final state: its players do not act on one state once. "
             "Games from shared_state_game, ewl_game and protocol_game have one."
         )
-    dims = (shares_of(without_source(layout)) if simulate else layout.dims).tolist()
-    require_joint(dims, 12, "The final state", "Use game.payoffs, or fewer players.")
-    matrix = simulate(x) if simulate else reduce(np.kron, layout.states(x[0]))
     return qutip.Qobj(matrix, dims=[dims, dims], isherm=True)
 
 
