@@ -16,7 +16,7 @@ from .._strategies.layout import Layout
 from .._strategies.maps import assess, gibbs
 from .._support.arguments import as_player, real_number
 from .._support.arrays import Array
-from .._support.display import Summary, shown_rows
+from .._support.display import Summarised, Summary, shown_rows
 from .._support.limits import joint_size, require_memory
 from .._support.saved import require, saved
 from .profiles import Operators, Strategies, as_profile, set_names
@@ -30,7 +30,7 @@ _BYTES_PER_COORDINATE = 640
 
 
 @saved("game", "_contraction player_names action_names title")
-class Game:
+class Game(Summarised):
     """A game in which player ``i`` picks ``ρ_i`` and earns ``Tr(R_i ρ_0 ⊗ … ⊗ ρ_{N-1})``.
 
     Wherever a method takes `strategies`, it takes one ket or density matrix per player, each a
@@ -303,12 +303,6 @@ class Game:
         return np.ascontiguousarray(
             as_structure(self._contraction).payoff_table(as_player(i, self.n_players))
         )
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     def _summary(self) -> Summary:
         facts = [("players", f"{self.n_players:,}"), ("dimensions", brief(self.dims))]

@@ -13,7 +13,7 @@ from .._game.readers.operations import measurements_of, superoperators_of
 from .._strategies import maps
 from .._strategies.layout import Layout
 from .._support.arrays import Array
-from .._support.display import Summary, shown_rows
+from .._support.display import Summarised, Summary, shown_rows
 from .._support.saved import require, require_numbers, saved
 from .history import History
 
@@ -27,7 +27,7 @@ PURE_WITHIN = 1e-6
     "player_names action_names _profile",
 )
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Summarised):
     """A profile with its certificate.
 
     Attributes
@@ -143,12 +143,6 @@ class Result:
         classical registers, see ``game.final_state(result).diag()``.
         """
         return [populations(self._layout, self._profile, i) for i in range(len(self._layout))]
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     def _verdict(self) -> str:
         if not self.converged:

@@ -7,11 +7,11 @@ from typing import Any, overload
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.display import Summary, shown_rows
+from .._support.display import Summarised, Summary, shown_rows
 from .result import Result
 
 
-class Results(Sequence[Result]):
+class Results(Summarised, Sequence[Result]):
     """Several results, in order.
 
     Attributes
@@ -80,12 +80,6 @@ class Results(Sequence[Result]):
         return pandas.DataFrame(
             {f"value_{k}" if k in columns else k: v for k, v in leading} | columns
         )
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     def _sliced(self, part: slice) -> "Results":
         results = self._results[part]

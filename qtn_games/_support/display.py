@@ -40,6 +40,18 @@ class Summary:
         return "".join(parts) + "</div>"
 
 
+class Summarised:
+    """Shows its `_summary` in a terminal and in a notebook."""
+
+    _summary: Callable[..., Summary]
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
 # Jupyter would typeset what stands between two dollar signs.
 _NO_MATH = 'class="tex2jax_ignore mathjax_ignore"'
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._errors import GameError
 from ..._support.arguments import whole_number
-from ..._support.display import Summary, shown_rows
+from ..._support.display import Summarised, Summary, shown_rows
 from ..readers.inputs import as_list, brief
 from .steps import Register, Step
 from .tensors import read_operations, read_povm, read_probabilities, read_reward, read_state
@@ -15,7 +15,7 @@ _NOTHING: Mapping[str, int] = MappingProxyType({})
 _MOST_STEPS_SHOWN = 60
 
 
-class Protocol:
+class Protocol(Summarised):
     """A game with rounds, written step by step in time order, like a circuit.
 
     Registers have names. A quantum register that a player takes, or that is measured, is gone, and
@@ -175,12 +175,6 @@ class Protocol:
         for step in self._steps:
             other._add(step)
         return other
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     def _summary(self) -> Summary:
         steps = self._steps
