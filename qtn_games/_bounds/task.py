@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._contraction.sharing.bayesian import answers_of
+from .._contraction.structure import exact_offset
 from .._errors import GameError
 from .._game.game import Game, contraction_of, require_game
 from .._game.readers.inputs import as_weights, brief
@@ -26,6 +27,10 @@ from .tables import Objective, Sizes, Tables, require_few, require_within, table
 
 #: Conditions of equilibrium with this many terms are some minutes' work.
 MOST_TERMS = 5 * 10**6
+# A solver has nine digits of the distance from the best entries, and a sum sixteen of its terms.
+# At these multiples of the ordinary payoffs, that leaves two digits of them, and seven.
+_MOST_OUT_OF_REACH, _MOST_CANCELLED = 1e7, 1e9
+_SMALLER = "Make any penalties and prizes smaller."
 
 
 @contextmanager
@@ -105,6 +110,39 @@ class Task:
         on_behaviour, on_extra = boxes.incentives(self.gains)
         return sp.hstack([on_behaviour @ behaviour, on_extra], format="csr")
 
+    def is_far_below_the_best(self, value: float) -> bool:
+        """Say whether entries that are out of reach have cost a solver the ordinary payoffs.
+
+        A negative weight makes such a prize of any penalty.
+        """
+        return self._dwarfs((self.objective.constant - value) / _MOST_OUT_OF_REACH, value)
+
+    def require_no_cancellation(self, value: float) -> None:
+        """Refuse a value that is what rounding has left of far larger local terms."""
+        if not (self.answers and self.answers.local):
+            return
+        terms, size = self.answers.local.weighted(self.weights), 0.0
+        entries = np.concatenate([np.zeros(0), *(term.table.ravel() for term in terms)])
+        if np.abs(entries / _MOST_CANCELLED).sum() <= abs(value):  # spares a look at each term
+            return
+        for players, table in terms:
+            # Penalties alone cannot cancel, and a constant is summed exactly.
+            rows = table.reshape(math.prod(table.shape[: len(players)]), -1)
+            size += sum(abs(row.max() - exact_offset(row)) / _MOST_CANCELLED for row in rows)
+        if self._dwarfs(size, value):
+            raise GameError(
+                "Large terms cancel in this sum of payoffs, as when one player's penalty is "
+                f"another's prize, and their rounding hides the other payoffs. {_SMALLER}"
+            )
+
+    def _dwarfs(self, size: float, value: float) -> bool:
+        """Say whether `size` exceeds both the value and every player's ordinary payoffs."""
+        if size <= abs(value):
+            return False
+        ordinary, fine, _ = contraction_of(self._game).survey.penalties
+        stakes = np.where(fine > 0, fine, ordinary)[: len(self.weights)]
+        return bool(0 < (np.abs(self.weights) * stakes).max() < size)
+
     def fact(self) -> tuple[str, str]:
         """Say what is maximised."""
         if self._is_mean:
@@ -117,6 +155,16 @@ class Task:
     ) -> Bound:
         """Return the exact value that `behaviour` attains."""
         return self.exact(title, over, self.tables.payoffs(behaviour), behaviour, answers, **more)
+
+    def solved(self, title: str, over: str, behaviour: Array, **more: Any) -> Bound:
+        """Return the exact value at the answer of a linear program."""
+        bound = self.attained(title, over, behaviour, **more)
+        if self.is_far_below_the_best(bound.value):
+            raise GameError(
+                "The linear program could not be solved to full accuracy: this sum of payoffs has "
+                f"entries far above its maximum, as when a penalty's weight is negative. {_SMALLER}"
+            )
+        return bound
 
     def exact(
         self,
@@ -131,6 +179,7 @@ class Task:
         names = self._game.player_names
         # The weights 1/N are rounded, and would spoil a whole number.
         value = mean(payoffs.tolist()) if self._is_mean else math.fsum(self.weights * payoffs)
+        self.require_no_cancellation(value)
 
         def row(i: int) -> list[str]:
             own = [" ".join(map(str, plan)) for plan in answers[i : i + 1]]

@@ -97,7 +97,7 @@ def classical_value(
         distribution = found.reshape(tables.plans)
         behaviour = plans.behaviour_of_mixture(tables, distribution)
         title, over = "Best correlated equilibrium", "all correlated equilibria"
-        return task.attained(title, over, behaviour, distribution=distribution)
+        return task.solved(title, over, behaviour, distribution=distribution)
     fix = "no_signalling_value and quantum_bound are upper bounds, and find_equilibria on a "
     fix += "product state gives a lower one."
     sums = plans.search_size(task.sizes)
@@ -159,7 +159,7 @@ def no_signalling_value(
     title, over = "No-signalling value", "all behaviours that do not signal"
     if task.equilibrium:
         title, over = "Best belief-invariant equilibrium", "all equilibria that do not signal"
-    return task.attained(title, over, found[:size].reshape(task.objective.table.shape))
+    return task.solved(title, over, found[:size].reshape(task.objective.table.shape))
 
 
 @refusing_overflow()
@@ -213,6 +213,9 @@ def quantum_bound(
     chosen = read_level(level, task.sizes.n_players)
     moments = moments_of(task.sizes.types, task.sizes.answers, chosen)
     value, gap, stop = _least_bound(task, moments)
+    task.require_no_cancellation(value)
+    if not stop and task.is_far_below_the_best(value):
+        stop = "some payoffs that are out of reach dwarf the others"
     size = len(moments.labels)
     slack = f"may be loose, since {stop}" if stop else f"is within about {gap:.0e} of the level"
     facts = [

@@ -213,6 +213,34 @@ def test_a_penalty_hides_nothing(value, equilibrium, penalty):
         assert_allclose(found, value(game_of(tables), equilibrium=equilibrium).value, atol=1e-9)
 
 
+@pytest.mark.parametrize("penalty", [1e3, 1e6, 1e11, 1e17])
+def test_the_worst_equilibrium_is_not_lost_beside_a_penalty(penalty):
+    chicken = np.array([[6, 2, 0], [7, 0, 0], [-penalty] * 3])
+    game, options = qg.classical_game([chicken, chicken.T]), {"weights": [-1, -1]}
+    if penalty < 1e7:
+        assert_allclose(qg.classical_value(game, equilibrium=True, **options).value, -7.2)
+    else:
+        with pytest.raises(qg.GameError, match="penalties"):
+            qg.classical_value(game, equilibrium=True, **options)
+
+
+@pytest.mark.parametrize("value", VALUES)
+def test_a_fine_paid_to_another_player_hides_nothing(value):
+    tables = np.random.default_rng(0).normal(size=(2, 2, 2, 2, 2))
+
+    def fined(fine):
+        terms = [
+            [((0, 1), own), ((0,), sign * fine * np.eye(2))]
+            for own, sign in zip(tables, (-1, 1), strict=True)
+        ]
+        return qg.bayesian_game(qutip.bell_state("00"), terms)
+
+    assert_allclose(value(fined(1e6)).value, value(game_of(tables)).value, atol=1e-6)
+    for fine in 1e13, 1e17:
+        with pytest.raises(qg.GameError, match="Large terms cancel"):
+            value(fined(fine))
+
+
 def test_what_is_printed():
     game = qg.classical_game(CHICKEN, player_names=["<b>", "B"])
     best = qg.classical_value(game, equilibrium=True)
