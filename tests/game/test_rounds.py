@@ -249,6 +249,32 @@ def test_subsystems_in_another_order_are_refused():
             game.payoffs([wrong])
 
 
+@pytest.mark.parametrize("form", [qutip.Qobj, qutip.to_super, qutip.to_choi])
+def test_so_are_those_of_superoperators_and_choices(form):
+    p = qg.Protocol()
+    p.prepare(qutip.basis([2, 3], [0, 0]), "a", "b")
+    p.move(0, takes=["a", "b"], gives={"a": 2, "b": 3})
+    p.pay(0, Z, "a")
+    right, wrong = form(qutip.tensor(X, qutip.qeye(3))), form(qutip.tensor(qutip.qeye(3), X))
+    for game in qg.protocol_game(p), qg.protocol_game(p, qg.Choices([right])):
+        assert_allclose(game.payoffs([right]), -1)
+    for use in (
+        lambda: qg.protocol_game(p).payoffs([wrong]),
+        lambda: qg.protocol_game(p).payoffs([[wrong]]),
+        lambda: qg.protocol_game(p, qg.Choices([right, wrong])),
+    ):
+        with pytest.raises(qg.GameError, match=r"QuTiP dims from \[3, 2\]"):
+            use()
+
+
+def test_several_registers_of_dimension_one_are_prepared_together():
+    p = qg.Protocol()
+    p.prepare(qutip.Qobj([[1]]), "a", "b")
+    p.move(0, takes=["a"])
+    p.pay(0, [[3]], "b")
+    assert_allclose(value(p), 3)
+
+
 @pytest.mark.parametrize("penalty", [1e6, 1e11, 1e17])
 @pytest.mark.parametrize("reachable", [True, False])
 def test_a_penalty_hides_no_regret(penalty, reachable):

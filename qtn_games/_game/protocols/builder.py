@@ -16,7 +16,14 @@ from ..._strategies.sets.base import StrategySet
 from ..._strategies.sets.combs import Comb, Sequences, joint_dim
 from ..._support.arrays import Array
 from ..game import Game
-from ..strategy_sets import Channels, Choices, action_names_of, bound_set, listed_sets
+from ..strategy_sets import (
+    Channels,
+    Choices,
+    action_names_of,
+    bound_set,
+    listed_sets,
+    require_ordered_as,
+)
 from .protocol import Protocol, steps_of
 from .steps import Register, Step, kinds, named
 
@@ -155,6 +162,8 @@ def _bound(chosen: Any, moves: Sequence[Step], player: int) -> StrategySet:
             )
         try:
             kind: Any = bound_set(chosen, taken, player)
+            sides = [[register.dim for register in side] for side in (move.inputs, move.outputs)]
+            require_ordered_as(chosen, sides)
         except GameError as error:
             raise GameError(f"{where} does not fit its set. {error}") from None
     return kind if len(moves) == 1 else Sequences(kind, len(moves))

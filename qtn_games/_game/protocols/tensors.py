@@ -65,7 +65,8 @@ def _subsystems(state: Any, count: int, label: str) -> list[int]:
     if isinstance(state, qutip.Qobj):
         if not (state.isket or state.isoper or state.shape == (1, 1)):
             raise GameError(f"{label} is of QuTiP's type {state.type}. Give a ket or an operator.")
-        return list(state.dims[0])
+        # QuTiP makes one subsystem of several that all have dimension 1.
+        return [1] * count if state.shape == (1, 1) else list(state.dims[0])
     if is_network(state):
         diagram = read_diagram(state, label, is_operator(state))[0]
         return [diagram.sizes[labels[0]] for labels in diagram.sites.values()]

@@ -1,7 +1,8 @@
 """Reading unitaries, Kraus lists and superoperators, between spaces of any two dimensions."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import qutip
@@ -10,8 +11,11 @@ from ..._errors import GameError
 from ..._strategies.basis import joint_coefficients
 from ..._support.arrays import Array
 from ..._support.limits import require_memory
-from .inputs import as_array, as_matrix, require_finite, require_room, shape_of
+from .inputs import as_array, as_matrix, factors_fit, require_finite, require_room, shape_of
 from .physical import BYTES_PER_ENTRY, nearest_choi, nearest_isometry, nearest_kraus
+
+#: The dimensions of the subsystems that an operation takes, and of those that it gives.
+Subsystems: TypeAlias = tuple[list[int], list[int]]
 
 
 def as_unitary(value: Any, name: str) -> Array:
@@ -38,6 +42,32 @@ def operation_dims(value: Any, name: str) -> tuple[int, int]:
             "QuTiP superoperator."
         )
     return shape[-1], shape[-2]
+
+
+def subsystems_of(value: Any) -> list[Subsystems]:
+    """Return those of each Qobj in an operation, as far as its dims tell."""
+    found = []
+    for part in value if isinstance(value, list | tuple) else [value]:
+        if not isinstance(part, qutip.Qobj) or part.isoperket or part.isoperbra:
+            continue
+        rows, columns = part.dims
+        if not part.issuper:
+            found.append((columns, rows))
+        # A Choi matrix may list its two sides in either order, so they tell only if they agree.
+        elif part.superrep not in ("choi", "chi") or rows[0] == rows[1]:
+            found.append((columns[0], rows[0]))
+    return found
+
+
+def require_order(found: Sequence[Subsystems], sides: Sequence[list[int]], name: str) -> None:
+    """Refuse subsystems that are those of a move's inputs, or its outputs, in another order."""
+    for both in found:
+        for own, dims in zip(both, sides, strict=False):
+            if math.prod(own) == math.prod(dims) and not factors_fit(own, dims):
+                raise GameError(
+                    f"{name} has QuTiP dims from {both[0]} to {both[1]}, where {own} must be "
+                    f"{dims}: any memory, and then the registers as they are written."
+                )
 
 
 def dimension_of(value: Any, name: str, share: int | None = None) -> int:

@@ -10,9 +10,9 @@ from ..._errors import GameError
 from ..._strategies.sets.combs import Comb, Move, joint_dim
 from ..._support.arrays import Array
 from ..._support.limits import require_memory
-from .channels import as_choi, operation_dims
+from .channels import as_choi, operation_dims, require_order, subsystems_of
 from .densities import within
-from .inputs import as_array, factors_fit, require_finite, shape_of
+from .inputs import as_array, require_finite, shape_of
 from .physical import BYTES_PER_ENTRY, nearest_choi, nearest_states, require_near
 from .povms import as_povm
 
@@ -59,6 +59,8 @@ def pack_comb(value: Any, kind: Comb, name: str) -> Array:
     _require_room(kind.dim, name)
     if not _is_map(value):
         return within(kind.pack_states(_linked(value, kind, name) / taken)[None], kind)[0]
+    sides = [[dim for move in kind.moves for dim, _ in move[side]] for side in (0, 1)]
+    require_order(subsystems_of(value), sides, name)
     choi, place = (
         _choi_of_map(value, taken, kind.dim // taken, name),
         np.argsort(kind.channel_order),
@@ -120,14 +122,7 @@ def _require_order(item: Any, move: Move, memory: int, kept: int, name: str) -> 
     sides = [memory, *(dim for dim, _ in move[0])], [kept, *(dim for dim, _ in move[1])]
     # Only the columns of a POVM's element match a side, and only the rows of a state.
     checked = 1 if all(classical for _, classical in move[1]) else 2
-    for part in item if isinstance(item, list | tuple) else [item]:
-        if isinstance(part, qutip.Qobj) and not _is_map(part):
-            for own, dims in zip(part.dims[::-1], sides[:checked], strict=False):
-                if math.prod(own) == math.prod(dims) and not factors_fit(own, dims):
-                    raise GameError(
-                        f"{name} has QuTiP dims {part.dims}, but must map {sides[0]} to "
-                        f"{sides[1]}: any memory, and then the registers as they are written."
-                    )
+    require_order(subsystems_of(item), sides[:checked], name)
 
 
 def _require_room(side: int, name: str) -> None:
