@@ -1,12 +1,6 @@
-"""The multipliers that hold a state's pinned components at zero.
+"""The linear algebra of the `path` to a state's multipliers, compiled for small sets.
 
-For a Hermitian Y and pins P_p, they are the Λ = Σ l_p P_p at which ρ = f(sY + Λ) has Tr(ρ P_p) = 0.
-Here f is the normalised exponential, or the projection onto density matrices. That ρ is the
-gradient of a convex function of l, which Newton's method minimises.
-
-A large s is approached in stages, as an interior-point method follows its central path: l(s) is
-then nearly linear, with the slope that minimises λ_max(Y + Λ). Only the levels that have weight
-enter a step, so the late stages are cheap. Every matrix is a stack of sectors along a diagonal.
+Every matrix is a stack of sectors along a diagonal.
 """
 
 import math
@@ -18,20 +12,11 @@ from ..._support.arrays import EPS, Array
 from ..._support.compilation import helper, inline, keep_short, kernel, merged
 from .blas import multiply
 from .eigen import diagonalise
+from .path import follower
 from .weights import extremes, simplex
 
 #: In place of the projection's smoothing, this selects the exponential.
 EXPONENTIAL = -1.0
-# Up to this size of s·Y, Newton's method needs no better start than Λ = 0.
-_FIRST = 2.0
-# Newton decrements from which one more step is accurate enough: in the first stage, whose steps
-# cost the most, in the later ones, and at the end.
-_AT_FIRST, _ROUGH, _FINE, _AT_A_KINK = 0.1, 3e-3, 3e-8, 1e-15
-_MOST_STEPS, _SHORTEST_STEP = 60, 1e-15
-# Where Λ is not unique a decrement is unreliable. Pins are then met if they are off by this.
-_MET = 1e-12
-# A level whose weight changes more slowly than this takes no part in a step.
-_IDLE_ON_THE_WAY, _IDLE = 1e-7, 1e-20
 
 
 class Pins(NamedTuple):
@@ -58,11 +43,29 @@ class Room(NamedTuple):
     half: Array
     rotation: Array
     hessian: Array
+    mean: Array
+    #: The level below which a projection is 0, and the number of levels in use.
+    cut: Array
+    count: Array
     multipliers: Array
     step: Array
-    mean: Array
+    earlier: Array
+
+
+class _Dual(NamedTuple):
+    """One Y on its path, with the eigensystem of sY + Λ."""
+
+    multipliers: Array
+    step: Array
+    tangent: Array
     #: The last stage's multipliers, over its s.
     earlier: Array
+    y: Array
+    levels: Array
+    vectors: Array
+    smoothing: float
+    pins: Pins
+    room: Room
 
 
 def workspace(sectors: int, side: int, n_pins: int) -> Room:
@@ -78,7 +81,10 @@ def workspace(sectors: int, side: int, n_pins: int) -> Room:
         np.empty((2 * side, n_pins)),
         np.empty((2 * side, 2 * side)),
         np.empty((n_pins, n_pins)),
-        *np.empty((4, n_pins)),
+        np.empty(n_pins),
+        np.empty(1),
+        np.empty(1, np.int64),
+        *np.empty((3, n_pins)),
     )
 
 
@@ -105,19 +111,6 @@ def _add(vector: Array, factor: float, other: Array) -> None:
 def _scale(vector: Array, factor: float) -> None:
     for p in range(len(vector)):
         vector[p] *= factor
-
-
-@merged
-def _diagonalise(y: Array, s: float, pins: Pins, levels: Array, vectors: Array, room: Room) -> None:
-    """Find the eigensystem of sY + Λ."""
-    side, matrix, places = y.shape[1], room.matrix, pins.places
-    for c in range(len(y)):
-        for j in range(side):
-            for k in range(side):
-                matrix[j, k] = s * y[c, j, k]
-        for e in range(pins.bounds[c], pins.bounds[c + 1]):
-            matrix[places[e, 1], places[e, 2]] += room.multipliers[places[e, 0]] * pins.values[e]
-        diagonalise(matrix, levels[c * side : (c + 1) * side], vectors[c], room.scratch)
 
 
 @inline
@@ -177,8 +170,27 @@ def _select(
 
 
 @merged
-def _linearise(count: int, pins: Pins, vectors: Array, room: Room) -> None:
+def _evaluate(dual: _Dual, s: float) -> float:
+    y, pins, room = dual.y, dual.pins, dual.room
+    side, matrix, places = y.shape[1], room.matrix, pins.places
+    for c in range(len(y)):
+        for j in range(side):
+            for k in range(side):
+                matrix[j, k] = s * y[c, j, k]
+        for e in range(pins.bounds[c], pins.bounds[c + 1]):
+            matrix[places[e, 1], places[e, 2]] += dual.multipliers[places[e, 0]] * pins.values[e]
+        diagonalise(matrix, dual.levels[c * side : (c + 1) * side], dual.vectors[c], room.scratch)
+    objective, room.cut[0] = _weigh(dual.levels, dual.smoothing, room.weights)
+    return objective
+
+
+@merged
+def _linearise(dual: _Dual, idle: float) -> float:
     """Write the factor F of the Hessian FᵀF, and to `step` the negative gradient."""
+    pins, vectors, room = dual.pins, dual.vectors, dual.room
+    count = room.count[0] = _select(
+        dual.levels, room.cut[0], dual.smoothing, idle, room.weights, room.used, room.roots
+    )
     side, n_pins, places = vectors.shape[1], len(room.step), pins.places
     factor, half, rotation, step, mean = room.factor, room.half, room.rotation, room.step, room.mean
     for p in range(n_pins):
@@ -212,6 +224,7 @@ def _linearise(count: int, pins: Pins, vectors: Array, room: Room) -> None:
         _add(factor[2 * side * i + j], -room.roots[i, j] / total, mean)
     filled = factor[: 2 * side * count]
     multiply(filled.T, filled, room.hessian)
+    return math.sqrt(_along(step, step))
 
 
 @inline
@@ -255,6 +268,29 @@ def _along(row: Array, step: Array) -> float:
     return total
 
 
+@merged
+def _step(dual: _Dual, damping: float) -> float:
+    _factorise(dual.room.hessian, damping)
+    return _solve(dual.room.hessian, dual.step)
+
+
+@merged
+def _differentiate(dual: _Dual, s: float) -> None:
+    """Since sY is the levels less Λ, the tangent needs only the diagonals of the pins."""
+    side, room, tangent = dual.y.shape[1], dual.room, dual.tangent
+    for p in range(len(tangent)):
+        tangent[p] = 0.0
+    for i in range(room.count[0]):
+        j = room.used[i] % side
+        diagonal = room.factor[2 * side * i + j]
+        level = room.roots[i, j] * (dual.levels[room.used[i]] - room.cut[0])
+        _add(tangent, -(level + _along(diagonal, dual.step)) / s, diagonal)
+    _solve(room.hessian, tangent)
+
+
+_follow = merged(follower(_evaluate, _linearise, _step, _differentiate, _add))
+
+
 @kernel
 def pinned_states(
     ys: Array, scales: Array, largest: float, warmth: float, pins: Pins, smoothing: float,
@@ -271,66 +307,16 @@ def pinned_states(
     for row in range(len(ys)):
         sizes[row] = normalise(ys[row])
         goal = max(min(sizes[row] * scales[row], largest), 1e-300)
-        s, growth, own = min(max(_FIRST, warmth * goal), goal), 8.0, levels[row]
         for p in range(len(step)):
             multipliers[p] = 0.0
-        steps, count, length, before, decrement = 0, 0, 1.0, math.inf, math.inf
-        extrapolated = False
-        while True:
-            _diagonalise(ys[row], s, pins, own, vectors[row], room)
-            objective, cut = _weigh(own, smoothing, room.weights)
-            noise = 32 * EPS * (1 + s)
-            overshot = steps and objective > before - 0.1 * length * decrement + noise
-            if overshot and length > _SHORTEST_STEP:
-                length /= 2
-                _add(multipliers, -length, step)
-                continue
-            idle = _IDLE_ON_THE_WAY if s < goal else _IDLE
-            count = _select(own, cut, smoothing, idle, room.weights, room.used, room.roots)
-            _linearise(count, pins, vectors[row], room)
-            violation = math.sqrt(_along(step, step))
-            _factorise(room.hessian, 64 * EPS + 0.3 * violation / (1 + s))
-            previous, decrement = decrement, _solve(room.hessian, step)
-            _add(multipliers, 1.0, step)
-            steps, length, before = steps + 1, 1.0, objective
-            accuracy = max(_FINE, EPS * s) if smoothing else _AT_A_KINK
-            if s < goal:
-                accuracy = _ROUGH if s > _FIRST else _AT_FIRST
-            rounding = decrement < noise**2 or violation < min(noise / 4, _MET)
-            stagnant = rounding and decrement > 0.7 * previous
-            if decrement > accuracy**2 and not stagnant and steps < _MOST_STEPS:
-                continue
-            if extrapolated and decrement > _ROUGH**2:
-                # Where Λ is not unique its tangent drifts, and can lead across a kink from which
-                # Newton's method does not return. Scaling Λ with Y keeps the order of the levels.
-                for p in range(len(step)):
-                    multipliers[p] = s * room.earlier[p]
-                steps, decrement, extrapolated = 0, math.inf, False
-                continue
-
-            # Since sY is the levels less Λ, the tangent needs only the diagonals of the pins.
-            tangent = tangents[row]
-            for p in range(len(step)):
-                tangent[p], room.earlier[p] = 0.0, multipliers[p] / s
-            for i in range(count):
-                j = room.used[i] % side
-                diagonal = factor[2 * side * i + j]
-                level = room.roots[i, j] * (own[room.used[i]] - cut) + _along(diagonal, step)
-                _add(tangent, -level / s, diagonal)
-            _solve(room.hessian, tangent)
-            _add(tangent, 1 / s, multipliers)
-            if not s < goal:
-                break
-            growth = min(8 * growth, 1000.0) if steps <= 2 else growth if steps <= 4 else 4.0
-            further = s * growth if 1.5 * s * growth < goal else goal
-            _add(multipliers, further - s, tangent)
-            s, steps, decrement, extrapolated = further, 0, math.inf, True
-
+        own = ys[row], levels[row], vectors[row]
+        dual = _Dual(multipliers, step, tangents[row], room.earlier, *own, smoothing, pins, room)
+        _follow(dual, goal, warmth, smoothing)
         # The last step is applied to the state itself: that meets the pins however cold it is.
-        for i in range(count):
+        for i in range(room.count[0]):
             for k in range(side):
                 real, imaginary = factor[2 * side * i + k], factor[2 * side * i + side + k]
                 change = complex(_along(real, step), -_along(imaginary, step))
                 states[row, room.used[i], k] = room.roots[i, k] * change
-        for j in range(len(own)):
+        for j in range(levels.shape[1]):
             states[row, j, j % side] += room.weights[j]
