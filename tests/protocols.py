@@ -165,6 +165,17 @@ def qubit_rounds(rng, kind, moves=(2, 2)):
     return script
 
 
+def alone(rng, moves):
+    """One player acts on a qubit, which the referee entangles with another after each move."""
+    script = Script(rng)
+    script.prepare(q=2, kept=2)
+    for _ in range(moves):
+        script.move(0, ["q"], {"q": 2})
+        script.apply("q", "kept", count=1)
+    script.pay(0, "q", "kept")
+    return script
+
+
 def random_moves(rng, moves, memory=2):
     """Return Kraus operators for each move, with a memory of that dimension between them."""
     kept = [1, *[memory] * (len(moves) - 1), 1]
@@ -264,7 +275,7 @@ def causal(comb, moves):
     for taken, given in reversed(moves):
         side //= taken * given
         marginal = cp.partial_trace(comb, [side * taken, given], 1)
-        comb = cp.partial_trace(marginal, [side, taken], 1)
+        comb = cp.partial_trace(marginal, [side, taken], 1) if taken > 1 else marginal
         constraints.append(marginal == cp.kron(comb, np.eye(taken) / taken))
     return constraints
 

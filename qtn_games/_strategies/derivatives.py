@@ -78,15 +78,21 @@ def diagonal_blocks(levels: Array, diagonals: Array, function: Map) -> Array:
     return (diagonals * slopes) @ diagonals.T - _trace_part(diagonals, slopes)
 
 
+def sector_slopes(levels: Array, function: Map) -> Array:
+    """Return the slopes within each sector, for levels with the axes (rows, sectors, side)."""
+    n, sectors, d = levels.shape
+    flat = levels.reshape(n, sectors * d)
+    table = function.slopes(flat, flat[:, :, None], levels.repeat(d, axis=1))
+    return table.reshape(n, sectors, d, d)
+
+
 def matrix_blocks(levels: Array, vectors: Array, directions: Array, function: Map) -> Array:
     """Return the derivatives at a stack of eigensystems, between the matrices `directions`.
 
     Each matrix is a stack of sectors, along the second axis.
     """
     (n, sectors, d), rank = levels.shape, len(directions)
-    flat = levels.reshape(n, sectors * d)
-    table = function.slopes(flat, flat[:, :, None], levels.repeat(d, axis=1))
-    table = table.reshape(n, 1, sectors, d, d)
+    table = sector_slopes(levels, function)[:, None]
     # V†σV for all directions σ, as two large products.
     half = directions.swapaxes(0, 1).reshape(sectors, -1, d) @ vectors
     half = half.reshape(n, sectors, rank, d, d).conj().swapaxes(3, 4).reshape(half.shape)

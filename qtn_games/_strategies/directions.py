@@ -19,6 +19,10 @@ from .kernels.multipliers import Pins
 
 # Up to this many entries in all pins, finding the multipliers costs little beside the calls.
 _CHEAP_PINS = 1000
+# From this many operations to form the multipliers' Hessian, it pays to do without.
+_LARGE = 1e8
+# A sparse factorisation pays if no more than this share of the pins reach any one sector.
+_SPARSE = 1 / 3
 
 
 def products(*factors: Array | Sequence[Array] | sp.sparray) -> sp.csr_array:
@@ -49,6 +53,8 @@ class Directions:
     n_free, n_pins : int
     effort : float
         The work of finding the multipliers, and 1 if that is little.
+    is_large : bool
+        Whether there are too many pins for the compiled, dense Newton steps.
     """
 
     def __init__(self, free: Any, pinned: Any, n: int) -> None:
@@ -61,10 +67,13 @@ class Directions:
         self.n_free, self.n_pins = free.shape[0], pinned.shape[0]
         self.identity = np.tile(np.eye(self.shape[1], dtype=complex), (len(members), 1, 1))
         self.effort = max(1.0, self.n_pins * self.identity.size / _CHEAP_PINS)
+        self.is_large = self.identity.size * self.n_pins**2 > _LARGE
         entries = (members[:, :, None] * n + members[:, None]).ravel()
         free, pinned = _columns(free, entries), _columns(pinned, entries)
-        self._free, self._pinned = _Product(_as_real(free)), _Product(_as_real(pinned))
-        self._components = _Product(_as_real(free).T / n)
+        self._held = sp.vstack([pinned, self.identity.reshape(1, -1)], "csr")
+        free, held = _as_real(free), _as_real(self._held)
+        self._of_free, self._to_free = _Product(free), _Product(free.T / n)
+        self._of_held, self._to_held = _Product(held), _Product(held.T)
         places = pinned.T.tocsr().tocoo()
         sectors, rows, columns = np.unravel_index(places.row, self.shape)
         self.pins = Pins(
@@ -75,27 +84,64 @@ class Directions:
 
     def free(self, components: Array) -> Array:
         """Return the combination of the free directions for each row."""
-        return self._free(components).view(complex).reshape(-1, *self.shape)
+        return self._of_free(components).view(complex).reshape(-1, *self.shape)
+
+    def held(self, components: Array) -> Array:
+        """Return the combination of the pinned directions and the identity for each row."""
+        return self._of_held(components).view(complex).reshape(-1, *self.shape)
 
     def pinned(self, components: Array) -> Array:
         """Return the combination of the pinned directions for each row."""
-        return self._pinned(components).view(complex).reshape(-1, *self.shape)
+        return self.held(np.column_stack([components, np.zeros(len(components))]))
 
     def components(self, stack: Array) -> Array:
         """Undo `free`. Only the Hermitian parts count."""
-        return self._components(
-            np.ascontiguousarray(stack).reshape(-1, self.identity.size).view(float)
-        )
+        return self._to_free(self._flat(stack))
 
-    @cached_property
-    def held(self) -> Array:
-        """The pinned directions, and then the identity, as one dense stack."""
-        return np.concatenate([self.pinned(np.eye(self.n_pins)), self.identity[None]])
+    def traces(self, stack: Array) -> Array:
+        """Return the real part of the trace with each pinned direction, and with the identity."""
+        return self._to_held(self._flat(stack))
 
     @cached_property
     def every(self) -> Array:
         """The free directions, and then the pinned ones, as one dense stack."""
-        return np.concatenate([self.free(np.eye(self.n_free)), self.held[:-1]])
+        return np.concatenate([self.free(np.eye(self.n_free)), self.pinned(np.eye(self.n_pins))])
+
+    @cached_property
+    def dense_pins(self) -> Array:
+        """The pinned directions and the identity, with the axes (sectors, pins, side, side)."""
+        return self.held(np.eye(self.n_pins + 1)).swapaxes(0, 1).copy()
+
+    @cached_property
+    def local_pins(self) -> tuple[Array, Array]:
+        """The numbers of those that reach each sector, and their matrices there, padded with 0."""
+        (entries, sector, slots), side = self._slots, self.shape[1]
+        numbers = np.zeros((self.shape[0], self.most_local_pins), int)
+        matrices = np.zeros((*numbers.shape, side * side), complex)
+        numbers[sector, slots] = entries.row
+        matrices[sector, slots, entries.col % side**2] = entries.data
+        return numbers, matrices.reshape(*numbers.shape, side, side)
+
+    @cached_property
+    def most_local_pins(self) -> int:
+        """How many of those reach one sector at most."""
+        return int(self._slots[-1].max()) + 1
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the multipliers' Hessian is."""
+        return self.most_local_pins <= _SPARSE * (self.n_pins + 1)
+
+    @cached_property
+    def _slots(self) -> tuple[sp.coo_array, Array, Array]:
+        """Their entries, each with its sector and with its pin's place among that sector's."""
+        entries = self._held.tocoo()
+        sector = entries.col.astype(np.int64) // self.shape[1] ** 2
+        keys, places = np.unique(sector * (self.n_pins + 1) + entries.row, return_inverse=True)
+        return entries, sector, places - np.searchsorted(keys, sector * (self.n_pins + 1))
+
+    def _flat(self, stack: Array) -> Array:
+        return np.ascontiguousarray(stack, complex).reshape(-1, self.identity.size).view(float)
 
 
 class _Product:

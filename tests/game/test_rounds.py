@@ -345,6 +345,43 @@ def test_classical_registers_cost_their_size(monkeypatch):
     assert result.strategies[0].dims == [[5000, 3]] * 2
 
 
+def test_a_register_that_is_heard_late_costs_its_size(monkeypatch):
+    monkeypatch.setenv("QTN_GAMES_MAX_GIB", "0.1")
+    rng, p = np.random.default_rng(0), qg.Protocol()
+    prior, fields = rng.dirichlet(np.ones(700)), rng.normal(size=(700, 2, 2))
+    p.move(0, says={"bet": 2})
+    p.draw(prior, "question")
+    p.move(0, takes=["question"], says={"answer": 2})
+    p.pay(0, fields, given=["question", "bet", "answer"])
+    assert_allclose(value(p), (prior @ fields.max(2)).max(), **EXACT)
+
+
+def test_many_classical_rounds_cost_their_histories(monkeypatch):
+    monkeypatch.setenv("QTN_GAMES_MAX_GIB", "0.1")
+    p, best = qg.Protocol(), np.random.default_rng(0).normal(size=[2] * 12)
+    for n in range(6):
+        p.draw([0.3, 0.7], f"question {n}")
+        p.move(0, takes=[f"question {n}"], says={f"answer {n}": 2})
+    p.pay(0, best, given=[f"{name} {n}" for n in range(6) for name in ("question", "answer")])
+    for _ in range(6):  # backward induction
+        best = best.max(-1) @ [0.3, 0.7]
+    assert_allclose(value(p), best, **EXACT)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_response_is_the_best_comb_though_weights_range_over_decades(seed):
+    game = qg.protocol_game(protocols.alone(np.random.default_rng(seed), moves=2).protocol)
+    with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
+        assert qg.solve(game, qg.BestResponse(), max_iterations=1, seed=0).nash_gap < 1e-11
+
+
+def test_three_moves_on_a_qubit_agree_with_an_sdp():
+    script = protocols.alone(np.random.default_rng(0), moves=3)
+    result = qg.solve(qg.protocol_game(script.protocol))
+    assert result.converged and not result.is_strict
+    assert_allclose(protocols.sdp_regrets(script, result.strategies), 0, atol=1e-6)
+
+
 def test_constants_cost_no_digits_and_terms_add():
     p, q = penny(0, 1), penny(0, 1)
     q.pay(0, 2.0**40)

@@ -1,5 +1,6 @@
 """The same properties for every strategy set, with an SDP as the oracle for the pinned ones."""
 
+from functools import cached_property
 from pathlib import Path
 
 import cvxpy as cp
@@ -9,7 +10,10 @@ from numpy.testing import assert_allclose
 
 from qtn_games._strategies import maps
 from qtn_games._strategies.derivatives import Exponentiation, Projection
+from qtn_games._strategies.directions import Directions
+from qtn_games._strategies.interior import central_path
 from qtn_games._strategies.layout import Layout
+from qtn_games._strategies.pinned_maps import inside, normalise
 from qtn_games._strategies.player_sets import PlayerSets
 from qtn_games._strategies.sets.combs import Comb, joint_dim
 from qtn_games._strategies.sets.distributions import Distributions
@@ -29,8 +33,23 @@ class RealStates(States):
 QUBIT, BIT, TRIT = (2, False), (2, True), (3, True)
 # The first hears a bit after it has spoken. The second has blocks, whose register is not in front.
 COMBS = Comb((((QUBIT,), (BIT,)), ((BIT,), (QUBIT,)))), Comb((((QUBIT, TRIT), (BIT,)),))
+
+
+class Large(Comb):
+    """A small comb that takes the ways of a large one."""
+
+    @cached_property
+    def _directions(self):
+        directions = Directions(*self.directions(), self.dim // self.blocks)
+        directions.is_large, directions.effort = True, 1e3
+        return directions
+
+
+# The first has a dense Hessian, in sectors and blocks. The second hears late, and has a sparse one.
+LARGE = Large((((BIT, QUBIT), (QUBIT, BIT)),)), Large((((), (BIT,)), (((9, True),), (BIT,))))
 PINNED = [
     *COMBS,
+    *LARGE,
     ChannelSet(2),
     ChannelSet(2, unital=True),
     ChannelSet(3),
@@ -69,7 +88,7 @@ def constraints(kind, rho):
 def fields(kind, count, seed=0):
     """Generic Hamiltonians, and sparse ones with small integers, which are full of ties."""
     rng = np.random.default_rng(seed)
-    h = rng.normal(size=(count, kind.width))
+    h = rng.normal(size=(min(count, 4) if kind in LARGE else count, kind.width))
     h[1::2] = rng.integers(-1, 2, h[1::2].shape) * (rng.random(h[1::2].shape) < 4 / kind.width)
     return h
 
@@ -140,7 +159,7 @@ def test_the_regret_is_that_of_the_sdp(kind):
         assert_allclose(regret, x[n] @ h[n] - problem.solve(cp.SCS, eps=1e-10), atol=1e-7)
 
 
-@every_set
+@pytest.mark.parametrize("kind", [kind for kind in SETS if kind != LARGE[1]], ids=repr)
 @pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
 def test_improvements_lead_to_a_best_response_however_small_the_field(kind, scale):
     layout, h = Layout(PlayerSets([kind])), fields(kind, 4)
@@ -160,6 +179,42 @@ def test_a_field_at_which_the_coldest_stages_go_astray():
     layout = Layout(PlayerSets([Comb((((QUBIT,), (QUBIT,)),) * 2)]))
     h = np.load(Path(__file__).with_name("degenerate_field.npy"))[None]
     assert maps.assess(layout, maps.gibbs(layout, h, 0.0), h)[1] < 1e-10
+
+
+@pytest.mark.parametrize("kind", [ChannelSet(3), *COMBS, *LARGE], ids=repr)
+def test_a_best_response_that_misses_its_pins_is_repaired_at_no_cost(kind):
+    """Mixing it with the centre instead would lose as much as the error itself."""
+    h, rng = fields(kind, 1)[None], np.random.default_rng(0)
+    states = kind._block_states(kind.gibbs(h, np.zeros((1, 1)), np.zeros(1)))
+    turn = np.eye(states.shape[-1]) + 1e-8 * ref.gaussian(rng, *states.shape)
+    own = inside(turn @ states @ turn.conj().swapaxes(2, 3), kind._directions)
+    x = kind._strategies(own, h.shape)
+    assert_within(kind, x[0])
+    assert kind.assess(x, h)[1] < 1e-12
+
+
+@pytest.mark.parametrize("kind", [ChannelSet(3, unital=True), COMBS[0], *LARGE], ids=repr)
+def test_the_central_path_closes_the_duality_gap(kind):
+    for h in fields(kind, 2):
+        y, directions = kind._expanded(h)[:1], kind._directions
+        normalise(y)
+        *_, end = central_path(y, directions)
+        earned = np.vdot(directions.free(inside(end.state, directions)), y).real
+        assert_allclose(directions.components(end.field), directions.components(y), atol=1e-14)
+        assert_allclose(np.linalg.eigvalsh(end.field).max(), earned, rtol=0, atol=1e-10)
+
+
+def test_a_large_set_that_loses_its_way_takes_the_central_path(monkeypatch):
+    layout, h = Layout(PlayerSets([LARGE[0]])), fields(LARGE[0], 1, seed=1)
+    monkeypatch.setattr("qtn_games._strategies.pinned_best._PATIENCE", -1)
+    x = maps.gibbs(layout, h, 0.0)
+    assert_within(LARGE[0], x)
+    assert maps.assess(layout, x, h)[1] < 1e-11
+
+
+@pytest.mark.parametrize("kind", [COMBS[0], LARGE[0]], ids=repr)
+def test_a_field_that_overflowed_gives_no_strategy(kind):
+    assert np.isnan(maps.gibbs(Layout(PlayerSets([kind])), np.nan * fields(kind, 1), 1.0)).any()
 
 
 @every_set

@@ -3,6 +3,7 @@
 Every matrix is a stack of sectors along a diagonal.
 """
 
+import inspect
 import math
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ class Room(NamedTuple):
     mean: Array
     #: The level below which a projection is 0, and the number of levels in use.
     cut: Array
-    count: Array
+    n_used: Array
     multipliers: Array
     step: Array
     earlier: Array
@@ -169,6 +170,10 @@ def _select(
     return count
 
 
+# For large sets, which call them from Python.
+weigh, select = (kernel(inspect.unwrap(function)) for function in (_weigh, _select))
+
+
 @merged
 def _evaluate(dual: _Dual, s: float) -> float:
     y, pins, room = dual.y, dual.pins, dual.room
@@ -188,7 +193,7 @@ def _evaluate(dual: _Dual, s: float) -> float:
 def _linearise(dual: _Dual, idle: float) -> float:
     """Write the factor F of the Hessian FᵀF, and to `step` the negative gradient."""
     pins, vectors, room = dual.pins, dual.vectors, dual.room
-    count = room.count[0] = _select(
+    count = room.n_used[0] = _select(
         dual.levels, room.cut[0], dual.smoothing, idle, room.weights, room.used, room.roots
     )
     side, n_pins, places = vectors.shape[1], len(room.step), pins.places
@@ -280,7 +285,7 @@ def _differentiate(dual: _Dual, s: float) -> None:
     side, room, tangent = dual.y.shape[1], dual.room, dual.tangent
     for p in range(len(tangent)):
         tangent[p] = 0.0
-    for i in range(room.count[0]):
+    for i in range(room.n_used[0]):
         j = room.used[i] % side
         diagonal = room.factor[2 * side * i + j]
         level = room.roots[i, j] * (dual.levels[room.used[i]] - room.cut[0])
@@ -313,7 +318,7 @@ def pinned_states(
         dual = _Dual(multipliers, step, tangents[row], room.earlier, *own, smoothing, pins, room)
         _follow(dual, goal, warmth, smoothing)
         # The last step is applied to the state itself: that meets the pins however cold it is.
-        for i in range(room.count[0]):
+        for i in range(room.n_used[0]):
             for k in range(side):
                 real, imaginary = factor[2 * side * i + k], factor[2 * side * i + side + k]
                 change = complex(_along(real, step), -_along(imaginary, step))

@@ -52,7 +52,7 @@ def follower(
 
     def follow(dual: Any, goal: float, warmth: float, smoothing: float) -> None:
         """Go from Λ = 0 at the share `warmth` of `goal`, if that is a good start, to s = `goal`."""
-        multipliers, step, tangent, earlier = dual.multipliers, dual.step, dual.tangent, dual.earlier
+        multipliers, step, tangent = dual.multipliers, dual.step, dual.tangent
         s, growth = min(max(_FIRST, warmth * goal), goal), 8.0
         steps, length, before, decrement, extrapolated = 0, 1.0, math.inf, math.inf, False
         while True:
@@ -77,7 +77,7 @@ def follower(
                 # Where Λ is not unique its tangent drifts, and can lead across a kink from which
                 # Newton's method does not return. Scaling Λ with Y keeps the order of the levels.
                 for p in range(len(step)):
-                    multipliers[p] = s * earlier[p]
+                    multipliers[p] = s * dual.earlier[p]
                 steps, decrement, extrapolated = 0, math.inf, False
                 continue
 
@@ -86,7 +86,7 @@ def follower(
             if not s < goal:
                 break
             for p in range(len(step)):
-                earlier[p] = multipliers[p] / s
+                dual.earlier[p] = multipliers[p] / s
             growth = min(8 * growth, 1000.0) if steps <= 2 else growth if steps <= 4 else 4.0
             further = s * growth if 1.5 * s * growth < goal else goal
             add(multipliers, further - s, tangent)

@@ -7,8 +7,9 @@ A *process* is the tensor that maps such legs of what a player takes to those of
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,7 +19,7 @@ import scipy.sparse as sp
 from ..._support.arrays import Array
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_size, saved
-from ..basis import coefficients
+from ..basis import coefficients, diagonal_coefficients
 from ..directions import products
 from .distributions import Distributions
 from .operations import ChoiceSet, hermitian_basis
@@ -67,7 +68,7 @@ class Factor(NamedTuple):
         return leg_size(self.dim, self.classical)
 
 
-@saved("combs", "moves")
+@saved("comb", "moves")
 @dataclass(frozen=True)
 class Comb(Pinned):
     """Everything that a player can do in `moves`, with any private memory between them.
@@ -82,9 +83,14 @@ class Comb(Pinned):
 
     def __post_init__(self) -> None:
         entries = math.prod(factor.size for factor in self._inner)
+        # The entries of one sector, and the pins that reach it.
+        sector, pins = 1, 0
+        for dim, classical, output in self._inner:
+            pins += 0 if output else sector * ((dim - 1).bit_length() if classical else dim**2 - 1)
+            sector *= 1 if classical else dim**2
+        needs = 96 * sector**2, 96 * entries * (pins + 32), 256 * entries * self.blocks
         what = f"A comb on the dimensions {[factor.dim for factor in self.factors[:12]]}"
-        fix = "Use fewer moves or smaller registers, or Choices."
-        require_memory(max(96 * entries**2, 256 * entries * self.blocks), what, fix)
+        require_memory(max(needs), what, "Use fewer moves or smaller registers, or Choices.")
 
     @cached_property
     def factors(self) -> list[Factor]:
@@ -104,7 +110,10 @@ class Comb(Pinned):
     @cached_property
     def width(self) -> int:
         """The constant, and the free directions of each block."""
-        return 1 + self.blocks * int(self._free.sum())
+        free, before = 0, 1
+        for factor in self._inner:
+            free, before = free + factor.output * before * (factor.size - 1), before * factor.size
+        return 1 + self.blocks * free
 
     @cached_property
     def blocks(self) -> int:
@@ -140,8 +149,8 @@ class Comb(Pinned):
 
     def directions(self) -> tuple[sp.csr_array, sp.csr_array]:
         """Return products of basis operators, transposed on the inputs."""
-        every = products(*map(_basis, self._inner))
-        return every[np.flatnonzero(self._free)], every[np.flatnonzero(~self._free)[1:]]
+        free, pinned = (self._products(side, _operators, products) for side in (True, False))
+        return free[1:], pinned[1:]
 
     def broken_pins(self) -> str:
         """Name the conditions."""
@@ -153,14 +162,10 @@ class Comb(Pinned):
     @cached_property
     def processes(self) -> sp.csr_array:
         """The flat process of each coordinate, whose legs are the factors."""
-        legs = [
-            _contrasts(dim) / (dim if output else 1) if classical else sp.eye_array(dim * dim)
-            for dim, classical, output in self._inner
-        ]
-        rows = sp.csr_array(reduce(sp.kron, legs, sp.eye_array(1)))
+        rows = self._products(True, _legs, _kronecker)
         each = math.sqrt(self.blocks) * sp.eye_array(self.blocks)
         constant = sp.kron(np.ones((1, self.blocks)), rows[[0]], "csr")
-        whole = sp.vstack([constant, sp.kron(each, rows[np.flatnonzero(self._free)], "csr")], "csr")
+        whole = sp.vstack([constant, sp.kron(each, rows[1:], "csr")], "csr")
         return whole[:, np.argsort(self._by_blocks([factor.size for factor in self.factors]))]
 
     def purities(self, x: Array) -> Array:
@@ -207,13 +212,20 @@ class Comb(Pinned):
         """The factors of one block."""
         return [factor for n, factor in enumerate(self.factors) if n not in self._heard_first]
 
-    @cached_property
-    def _free(self) -> Array:
-        """Which of a block's products of basis operators are free."""
-        free = np.zeros(1, bool)
-        for factor in self._inner:
-            free = np.where(np.arange(factor.size) > 0, factor.output, free[:, None]).ravel()
-        return free
+    def _products(
+        self, output: bool, form: Callable[[Factor, Any], Any], product: Callable[..., Any]
+    ) -> sp.csr_array:
+        """Return a block's identity, and a basis of what ends on an output, or else on an input.
+
+        Before that end, diagonal operators have one entry each. So few pins reach any one sector,
+        and all directions together have hardly more entries than the comb.
+        """
+        points = [form(f, math.sqrt(f.dim) * sp.eye_array(f.dim)) for f in self._inner]
+        contrasts = [form(f, _contrasts(f.dim)) for f in self._inner]
+        ones = [basis[:1] for basis in contrasts]
+        ends = (n for n, factor in enumerate(self._inner) if factor.output == output)
+        families = (product(*points[:n], contrasts[n][1:], *ones[n + 1 :]) for n in ends)
+        return sp.vstack([product(*ones), *families], "csr")
 
     def _by_blocks(self, sizes: list[int]) -> Array:
         return _permuted(sizes, sorted(range(len(sizes)), key=lambda n: n not in self._heard_first))
@@ -285,13 +297,27 @@ def _permuted(sizes: list[int], axes: list[int]) -> Array:
     return np.arange(math.prod(sizes)).reshape(sizes).transpose(axes).ravel()
 
 
-def _basis(factor: Factor) -> Any:
-    """Return a factor's basis operators, the identity first."""
+def _operators(factor: Factor, diagonals: Any) -> sp.csr_array:
+    """Return as flat rows the matrices with these `diagonals`, and the basis off the diagonal."""
+    d, entries = factor.dim, sp.coo_array(diagonals)
+    rows = sp.csr_array((entries.data, (entries.row, entries.col * np.int64(d + 1))), (d, d * d))
+    if factor.classical:
+        return rows
+    others = hermitian_basis(d)[d:] if factor.output else hermitian_basis(d)[d:].conj()
+    return sp.vstack([rows, sp.csr_array(others.reshape(-1, d * d))], "csr")
+
+
+def _legs(factor: Factor, diagonals: Any) -> sp.csr_array:
+    """Return the same operators, each as its leg of a process."""
     d = factor.dim
-    if not factor.classical:
-        return hermitian_basis(d) if factor.output else hermitian_basis(d).swapaxes(1, 2)
-    rows = _contrasts(d).tocoo()
-    return sp.coo_array((rows.data, (rows.row, rows.col * np.int64(d + 1))), (d, d * d))
+    if factor.classical:
+        return sp.csr_array(diagonals / (d if factor.output else 1))
+    parts = diagonal_coefficients(diagonals.toarray()), sp.eye_array(d * d - d)
+    return sp.block_diag([sp.coo_array(part) for part in parts], "csr")
+
+
+def _kronecker(*factors: sp.csr_array) -> sp.csr_array:
+    return reduce(partial(sp.kron, format="csr"), factors, sp.eye_array(1, format="csr"))
 
 
 def _contrasts(d: int) -> sp.csr_array:

@@ -16,13 +16,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._support.arrays import EPS, Array
-from ..derivatives import Map, Projection, matrix_blocks
+from ..._support.arrays import Array
+from ..derivatives import Map, Projection
 from ..directions import Directions
 from ..geometry import UNUSED
+from ..hessians import Hessian, pinned_derivatives
 from ..kernels.multipliers import EXPONENTIAL
 from ..kernels.weights import TIE
-from ..pinned_maps import ascended, least_top_levels, pinned_map, rough_responses
+from ..pinned_best import are_coldest, best_responses, least_top_levels
+from ..pinned_maps import ascended, excess_of, inside, pinned_map, rough_responses
 from .base import StrategySet
 from .states import SINGULAR, logarithms
 
@@ -96,9 +98,10 @@ class Pinned(StrategySet):
         """Go from `x` most of the way to a best response."""
         fields, states = self._expanded(-h), self._block_states(x)
         if self.traced_to:
-            new = self._packed(ascended(fields, states, self.traced_to), x.shape, 1)
+            own = self._directions.components(ascended(fields, states, self.traced_to))
         else:
-            new = self._inside(rough_responses(fields, states, self._directions), x.shape)
+            own = inside(rough_responses(fields, states, self._directions), self._directions)
+        new = self._strategies(own, x.shape)
         return np.where((((x - new) * h)[..., 1:].sum(-1) > noise)[..., None], new, x)
 
     def logarithm(self, x: Array, admixture: float) -> Array:
@@ -135,10 +138,15 @@ class Pinned(StrategySet):
 
     def leads(self, x: Array, h: Array) -> Array:
         """Return the loss of the first level that is not in use, where `x` is an extreme point."""
-        ranks = (np.linalg.eigvalsh(self._block_states(x)) > UNUSED).sum((1, 2))
-        losses = self._losses(h).reshape(len(ranks), -1)
+        each = (np.linalg.eigvalsh(self._block_states(x)) > UNUSED).sum(2)
+        ranks, losses = each.sum(1), self._losses(h).reshape(len(each), -1)
         losses = np.column_stack([losses, np.full(len(ranks), np.inf)])
-        leads = losses[np.arange(len(ranks)), ranks].reshape(*x.shape[:2], -1).min(-1)
+        # A support with more directions than there are pins holds other strategies too.
+        narrow = np.square(each).sum(1) <= self._directions.n_pins + 1
+        leads = np.where(narrow, losses[np.arange(len(ranks)), ranks], 0.0)
+        leads = leads.reshape(*x.shape[:2], -1).min(-1)
+        if not leads.any():
+            return leads
         loose = np.abs(self._fluctuations(x, np.random.default_rng(0), UNUSED)).max(-1) > UNUSED
         return np.where(loose, 0.0, leads)
 
@@ -147,7 +155,14 @@ class Pinned(StrategySet):
         return self.width
 
     def random(self, normals: Array, pure: bool) -> Array:
-        """Return the best response to a random Hamiltonian if `pure`, and else its Gibbs state."""
+        """Return the best response to a random Hamiltonian if `pure`, and else its Gibbs state.
+
+        In a large set that is slow, and a point near the boundary in its direction stands in.
+        """
+        if self._directions.is_large and not pure:
+            own = normals[..., 1:].reshape(-1, self._directions.n_free)
+            own = own * 0.9 / (1 + excess_of(own, self._directions)[:, None])
+            return self._strategies(own, normals.shape)
         temperature = np.full(normals.shape[:2], 0.0 if pure else np.sqrt(self.width))
         return self.gibbs(normals, temperature, np.zeros(normals.shape[1]))
 
@@ -209,13 +224,17 @@ class Pinned(StrategySet):
         shape = h.size // self.width * self.blocks, self._directions.n_free
         return self._directions.free(self.blocks**0.5 * h[..., 1:].reshape(shape))
 
-    def _packed(self, stack: Array, shape: tuple[int, ...], trace: float = 0) -> Array:
-        """Undo `_expanded` for the Hermitian parts, or with a `trace` of 1 `_block_states`."""
-        factor = self.dim / self.blocks if trace else 1
-        packed, own = np.empty(shape), self._directions.components(stack)
-        packed[..., 0] = trace
-        packed[..., 1:] = own.reshape(*shape[:-1], self.width - 1) * (factor / self.blocks**0.5)
+    def _packed(self, stack: Array, shape: tuple[int, ...]) -> Array:
+        """Undo `_expanded` for the Hermitian parts."""
+        packed, own = np.zeros(shape), self._directions.components(stack)
+        packed[..., 1:] = own.reshape(*shape[:-1], self.width - 1) / self.blocks**0.5
         return packed
+
+    def _strategies(self, components: Array, shape: tuple[int, ...]) -> Array:
+        """Pack the free components of blocks with trace 1."""
+        x = np.ones(shape)
+        x[..., 1:] = components.reshape(*shape[:-1], self.width - 1) * (self.dim / self.blocks**1.5)
+        return x
 
     def _block_states(self, x: Array) -> Array:
         """Return the stack of strategies, each block with trace 1."""
@@ -230,26 +249,16 @@ class Pinned(StrategySet):
         scale = 1.0 if function.smoothing == EXPONENTIAL else self._stretch
         stack = self._expanded(np.column_stack([np.zeros(len(y)), y]))
         solved = pinned_map(stack, np.full(len(stack), scale), directions, function.smoothing)
-        both = matrix_blocks(
-            solved.levels, solved.vectors.swapaxes(2, 3), directions.every, function
-        )
-        rounding = SINGULAR * np.trace(both, 0, 1, 2)[:, None, None] + 1e-200
-        held = both[:, f:, f:] + rounding * np.eye(directions.n_pins)
-        parts = both[:, :f, :f] - both[:, :f, f:] @ np.linalg.solve(held, both[:, f:, :f])
+        vectors = solved.vectors.swapaxes(2, 3)
+        parts = pinned_derivatives(solved.levels, vectors, directions, function)
         return scale * parts.reshape(len(y), self.blocks, f, f)
 
     def _mapped(self, y: Array, scales: Array, smoothing: float) -> Array:
-        scales = scales.repeat(self.blocks)
-        solved = pinned_map(self._expanded(y), scales, self._directions, smoothing)
-        return self._inside(solved.states, y.shape)
-
-    def _inside(self, states: Array, shape: tuple[int, ...]) -> Array:
-        """Pack states so that they lie in the set, whatever the accuracy of their multipliers."""
-        x = self._packed(states, shape, 1)
-        if np.isfinite(x).all():
-            lowest = np.linalg.eigvalsh(self._expanded(x)).reshape(*shape[:-1], self.dim).min(-1)
-            x[..., 1:] /= np.maximum(-lowest - 4 * EPS * self.dim / self.blocks, 1)[..., None]
-        return x
+        fields, scales, directions = self._expanded(y), scales.repeat(self.blocks), self._directions
+        if smoothing == EXPONENTIAL and directions.effort > 1 and are_coldest(fields, scales):
+            return self._strategies(best_responses(fields, directions), y.shape)
+        states = pinned_map(fields, scales, directions, smoothing).states
+        return self._strategies(inside(states, directions), y.shape)
 
     def _levels(self, h: Array) -> Array:
         """Return the ascending levels of each block of H + Λ, with its lowest as high as can be."""
@@ -264,16 +273,15 @@ class Pinned(StrategySet):
         directions = self._directions
         weights, vectors = np.linalg.eigh(self._block_states(x))
         roots = np.sqrt(weights * (weights > least))
-        root = vectors * roots[..., None, :] @ vectors.conj().swapaxes(2, 3)
+        roots = roots[..., None] * roots[..., None, :]
+        hessian = Hessian(directions, vectors, roots**2)
         f, count = directions.n_free, x.shape[1] * self.blocks
-        normals = rng.standard_normal((count, f + len(directions.held)))
-        g = directions.free(normals[:, :f]) + np.tensordot(normals[:, f:], directions.held, 1)
-        g = g.reshape(count, 1, -1).view(float)
-        g = np.tile(g / np.linalg.norm(g, axis=2, keepdims=True), (len(x), 1, 1))
-        held = root[:, None] @ directions.held @ root[:, None]
-        held = held.reshape(*held.shape[:2], -1).view(float)
-        g -= g @ np.linalg.pinv(held, rcond=np.sqrt(SINGULAR)) @ held
-        change = root @ g.view(complex).reshape(root.shape) @ root
+        normals = rng.standard_normal((count, f + directions.n_pins + 1))
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True) * directions.members.size**0.5
+        g = directions.free(normals[:, :f]) + directions.held(normals[:, f:])
+        change = roots * hessian.to_eigenbasis(np.tile(g, (len(x), 1, 1, 1)))
+        change -= hessian.change(hessian.solve(hessian.components(change), SINGULAR))
+        change = hessian.from_eigenbasis(change)
         return self._packed(change, x.shape) * (self.dim / self.blocks)
 
 
