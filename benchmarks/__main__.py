@@ -55,6 +55,7 @@ GROUPS = {
     "entangled": channels.many_players,
     "protocols": protocols.random_games,
     "comb": protocols.best_comb,
+    "registers": protocols.classical_registers,
     "line": protocols.long_line,
     "bell-lines": many_measurers.lines,
     "rings": solvers.rings,

@@ -9,12 +9,12 @@ import numpy as np
 import qtn_games as qg
 from tests import protocols
 
-from .timing import in_turns, row, seconds, speed_up
+from .timing import row, seconds, speed_up
 
 GAMES, KINDS, MOVES = 100, ("zero-sum", "common", "general-sum"), [(1, 1), (1, 2), (2, 1), (2, 2)]
 # The SDP's own error is about 1e-8, on rewards whose entries are of order 1.
 AGREEMENT = 1e-6
-MEDIAN, LINE, PLAYERS = 2, 30, 200
+MEDIAN, COMBS, PATIENCE, LINE, PLAYERS = 2, 10, 30, 30, 200
 
 
 def spent_on(function):
@@ -23,10 +23,10 @@ def spent_on(function):
     return time.process_time() - began, answer
 
 
-def solved(script):
+def solved(script, **options):
     """Return the process time of building and solving, and the result."""
     with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
-        return spent_on(lambda: qg.solve(qg.protocol_game(script.protocol)))
+        return spent_on(lambda: qg.solve(qg.protocol_game(script.protocol), **options))
 
 
 def random_games():
@@ -54,43 +54,50 @@ def random_games():
     yield row("the protocols' regrets", "SCS", "", "", f"differ by up to {worst:.1e}", *goal)
 
 
-def alone(seed, moves):
-    """One player acts on a qubit, which the referee entangles with another after each move."""
-    script = protocols.Script(np.random.default_rng(seed))
-    script.prepare(q=2, kept=2)
-    for _ in range(moves):
-        script.move(0, ["q"], {"q": 2})
-        script.apply("q", "kept", count=1)
-    script.pay(0, "q", "kept")
-    return script
+def beside_scs(seed, moves):
+    """Return each side's time, and whether each finished. A second solve would meet a cache."""
+    script = protocols.alone(np.random.default_rng(seed), moves)
+    reward = protocols.gains(script, [np.eye(4**moves)], 0)
 
+    def by_scs():
+        problem = protocols.comb_problem(script.moves(0), reward)
+        with warnings.catch_warnings(action="ignore"):  # that it is inaccurate
+            problem.solve("SCS", eps=1e-9, time_limit_secs=PATIENCE)
+        return problem
 
-def both_times(script):
-    moves = script.moves(0)
-    reward = protocols.gains(script, [np.eye(4 ** len(moves))], 0)
-    answers = []
-
-    def timer(function):
-        def timed():
-            spent, answer = spent_on(function)
-            answers.append(answer)
-            return spent
-
-        return timed
-
-    ours = timer(lambda: solved(script)[1].payoffs[0])
-    theirs = timer(lambda: protocols.comb_problem(moves, reward).solve("SCS", eps=1e-9))
-    times = list(in_turns(ours, theirs, rounds=2 if len(moves) < 3 else 1))
-    assert np.ptp(answers) < AGREEMENT
-    return times
+    (ours, result), (theirs, problem) = solved(script, timeout=PATIENCE), spent_on(by_scs)
+    finished = problem.status == "optimal"
+    assert not finished or abs(result.payoffs[0] - problem.value) < AGREEMENT
+    return ours, theirs, result.converged, finished
 
 
 def best_comb():
-    both_times(alone(0, 2))
-    for moves, count in (2, 5), (3, 1):
-        ours, theirs = np.mean([both_times(alone(seed, moves)) for seed in range(count)], axis=0)
-        work = f"one player's best comb, {moves} qubit moves" + f", mean of {count}" * (count > 1)
-        yield speed_up(work, "CVXPY with SCS, `eps=1e-9`", ours, theirs, 1)
+    for moves in 2, 3:
+        _, *runs = (beside_scs(seed, moves) for seed in range(1 + COMBS))  # the first compiles
+        ours, theirs, certified, finished = np.transpose(runs)
+        work = (
+            f"one player's best comb, {moves} qubit moves, mean of {COMBS}; {certified.sum():.0f} "
+            f"certified, and {(ours < theirs).sum()} sooner than SCS"
+        )
+        peer = f"CVXPY with SCS, `eps=1e-9`; {finished.sum():.0f} finished within {PATIENCE} s"
+        yield speed_up(work, peer, ours.mean(), theirs.mean(), 1)
+
+
+def heard_late(values):
+    rng, protocol = np.random.default_rng(0), qg.Protocol()
+    protocol.move(0, says={"bet": 2})
+    protocol.draw(rng.dirichlet(np.ones(values)), "question")
+    protocol.move(0, takes=["question"], says={"answer": 2})
+    protocol.pay(0, rng.normal(size=(values, 2, 2)), given=["question", "bet", "answer"])
+    spent, result = spent_on(lambda: qg.solve(qg.protocol_game(protocol)))
+    assert result.converged
+    return spent
+
+
+def classical_registers():
+    _, few, many = map(heard_late, (1000, 2000, 20_000))  # the first compiles
+    work = "a question with 20,000 values, heard between two moves"
+    yield row(work, "2,000 values", seconds(many), seconds(few), f"{many / few:.1f}× the time")
 
 
 def line(n, common):
