@@ -33,8 +33,10 @@ class Hessian:
     def __init__(self, directions: Directions, vectors: Array, slopes: Array) -> None:
         self.directions, self.slopes = directions, slopes
         self._vectors, self._adjoints = vectors, vectors.conj().swapaxes(2, 3)
-        #: No sector has more levels in use.
-        self._rank = max(1, np.count_nonzero(slopes.diagonal(0, 2, 3), axis=2).max(initial=0))
+        #: No sector has more levels in use. Small sets count all, so no row depends on its batch.
+        self._rank = slopes.shape[-1]
+        if directions.is_large:
+            self._rank = np.count_nonzero(slopes.diagonal(0, 2, 3), axis=2).max(initial=1)
         #: The rounding error of each row's matrix, from an estimate of its trace in one sector.
         self.noise = 16 * EPS * directions.most_local_pins * slopes.mean(2).sum((1, 2))
 

@@ -5,6 +5,9 @@ are Mehrotra's, in the scaling of Nesterov and Todd: X = G D G† and Z = G⁻�
 Where weights and losses range over many decades, it is surer than a cold Gibbs state.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -37,22 +40,30 @@ class Point(NamedTuple):
 @one_blas_thread()
 def central_path(y: Array, directions: Directions) -> list[Point]:
     """Return the points for a batch of one Y of size 1, until rounding ends their progress."""
-    n, solver, points = directions.members.size, Solver(_USES), []
+    points: list[Point] = []
+    with suppress(np.linalg.LinAlgError):
+        for point in islice(_points(y, directions), _MOST_STEPS):
+            points.append(point)
+    return points
+
+
+def _points(y: Array, directions: Directions) -> Iterator[Point]:
+    n, solver = directions.members.size, Solver(_USES)
     trace = np.eye(1, directions.n_pins + 1, directions.n_pins)
     levels, vectors = np.linalg.eigh(y)
     losses, multipliers = levels.max() + 1 - levels, np.zeros((1, directions.n_pins))
     d, g = np.sqrt(losses / n), vectors * (n * losses[..., None, :]) ** -0.25
-    for _ in range(_MOST_STEPS):
+    while True:
         checkpoint()
         hessian, gap = Hessian(directions, g, np.ones(y.shape)), float(np.square(d).sum())
         scaled = d[..., None] * directions.identity
         state = hessian.from_eigenbasis(scaled)
         missing = trace - directions.traces(state)
         if np.square(missing).sum() > gap:  # rounding drives X off, and repair loses that square
-            break
-        points.append(Point(state, y + directions.pinned(multipliers), gap))
+            return
+        yield Point(state, y + directions.pinned(multipliers), gap)
         if gap < 4 * EPS * y.shape[-1]:
-            break
+            return
         step = _Step(hessian, solver, missing)
         dx, dz = step.split(-scaled, _INEXACT * min(gap, 1) ** 0.5)
         reached = np.vdot(scaled + _length(d, dx) * dx, scaled + _length(d, dz) * dz).real
@@ -65,7 +76,6 @@ def central_path(y: Array, directions: Directions) -> list[Point]:
         left, right = np.linalg.cholesky([scaled + primal * dx, scaled + dual * dz])
         _, d, turn = np.linalg.svd(_adjoint(right) @ left)
         g = g @ left @ _adjoint(turn) / np.sqrt(d[..., None, :])
-    return points
 
 
 class _Step:

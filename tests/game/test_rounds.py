@@ -456,7 +456,10 @@ def test_a_mistake_is_reported_at_its_step_and_changes_nothing(step, message):
 
 
 def test_games_that_cannot_be_built_are_refused_at_once():
-    huge, unpaid = penny(0), penny(0)
+    huge, unpaid, probing = penny(0), penny(0), qg.Protocol()
+    for back in [], ["probe"], ["probe"]:
+        probing.move(0, takes=back, gives={"probe": 2})
+    probing.move(0, takes=["probe"], says={"guess": 2})
     huge.move(0, gives={"a": 10**9}, says={"b": 10**9})
     unpaid.pay(10**12, 1)
     began = time.process_time()
@@ -466,6 +469,7 @@ def test_games_that_cannot_be_built_are_refused_at_once():
         ([unpaid], "Player 1 never moves"),
         ([penny(0, 0, 0, 0)], "Player 0 .*too large"),
         ([huge], "too large"),
+        ([probing], "3,276 conditions"),
         ([penny(*[0] * 100), qg.Choices([I, X])], "too large"),
         ([penny(0, 0), qg.Unitaries()], "2 moves.*Use Choices"),
         ([penny(0, 0), qg.Channels(unital=True)], "2 moves"),

@@ -16,6 +16,7 @@ import numpy as np
 import qutip
 import scipy.sparse as sp
 
+from ..._errors import GameError
 from ..._support.arrays import Array
 from ..._support.limits import require_memory
 from ..._support.saved import require, require_size, saved
@@ -29,6 +30,8 @@ Registers: TypeAlias = tuple[tuple[int, bool], ...]
 #: What a move takes, and what it gives and says.
 Move: TypeAlias = tuple[Registers, Registers]
 
+# With more pins in one sector, a single best response takes minutes.
+_MOST_PINS = 2000
 # A larger matrix with classical registers goes out as a sparse Qobj.
 _DENSE_UP_TO = 32
 # What a sequence of choices takes as a coordinate and as a name.
@@ -90,7 +93,13 @@ class Comb(Pinned):
             sector *= 1 if classical else dim**2
         needs = 96 * sector**2, 96 * entries * (pins + 32), 256 * entries * self.blocks
         what = f"A comb on the dimensions {[factor.dim for factor in self.factors[:12]]}"
-        require_memory(max(needs), what, "Use fewer moves or smaller registers, or Choices.")
+        fix = "Use fewer moves or smaller registers, or Choices."
+        require_memory(max(needs), what, fix)
+        if pins > _MOST_PINS:
+            raise GameError(
+                f"{what} is too large: {pins:,} conditions of causality act together, and the "
+                f"limit is {_MOST_PINS:,}. {fix}"
+            )
 
     @cached_property
     def factors(self) -> list[Factor]:
