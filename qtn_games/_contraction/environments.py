@@ -5,6 +5,7 @@ underflows them. The compiled sweeps in `kernels` are the same walk, for lines o
 calls would cost more than their arithmetic.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.clock import checkpoint
+from .._support.compilation import kernel
 from .interface import Contraction
 
 
@@ -74,10 +76,23 @@ def walk(line: Sites, operators: Sequence[Array], batch: int) -> Iterator[Visit]
 
 def rescaled(stack: Array, powers: Array) -> tuple[Array, Array]:
     """Divide a power of two out of each item of a new `stack`, and add it to `powers`."""
-    parts = stack.reshape(len(stack), -1).view(float)
-    extra = np.maximum(np.frexp(np.abs(parts).max(axis=1))[1], -1000)
-    parts *= np.ldexp(1.0, -extra)[:, None]
-    return parts.view(stack.dtype).reshape(stack.shape), powers + extra
+    stack, powers = np.ascontiguousarray(stack), powers.astype(np.int64)
+    _rescale(stack.reshape(len(stack), -1).view(float), powers)
+    return stack, powers
+
+
+@kernel
+def _rescale(rows: Array, powers: Array) -> None:
+    """In NumPy this would be a third of a walk along small sites."""
+    for n in range(len(rows)):
+        largest = 0.0
+        for k in range(rows.shape[1]):
+            largest = max(largest, abs(rows[n, k]))
+        extra = max(math.frexp(largest)[1], -1000)
+        factor = math.ldexp(1.0, -extra)
+        for k in range(rows.shape[1]):
+            rows[n, k] *= factor
+        powers[n] += extra
 
 
 def respond(game: Contraction, x: Array, player: int, h: Array, power: float) -> None:
