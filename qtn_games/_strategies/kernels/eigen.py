@@ -6,8 +6,10 @@ Eigenvectors are the *rows* of `vectors`, and levels are in no particular order.
 
 import math
 
+import numpy as np
+
 from ..._support.arrays import EPS, Array
-from ..._support.compilation import inline, kernel, merged
+from ..._support.compilation import kernel, merged
 
 # A QL step converges cubically; only NaN needs this many.
 _MOST_STEPS = 60
@@ -62,12 +64,6 @@ def _undo_reflections(a: Array, vectors: Array) -> None:
                     vectors[row, j] -= total * a[k, j]
 
 
-@inline
-def _combined(a: float, u: complex, b: float, v: complex) -> complex:
-    """Return au + bv, without first making a and b complex."""
-    return complex(a * u.real + b * v.real, a * u.imag + b * v.imag)
-
-
 @merged
 def _ql(levels: Array, off: Array, rows: Array) -> None:
     """Diagonalise a real tridiagonal matrix of norm about 1, rotating `rows` along."""
@@ -92,8 +88,8 @@ def _ql(levels: Array, off: Array, rows: Array) -> None:
                 levels[i + 1], g = g + shift, cosine * r - b
                 for j in range(rows.shape[1]):
                     upper, lower = rows[i, j], rows[i + 1, j]
-                    rows[i, j] = _combined(cosine, upper, -sine, lower)
-                    rows[i + 1, j] = _combined(sine, upper, cosine, lower)
+                    rows[i, j] = cosine * upper - sine * lower
+                    rows[i + 1, j] = sine * upper + cosine * lower
             levels[low] -= shift
             off[low], off[m] = g, 0.0
 
@@ -115,7 +111,7 @@ def diagonalise(a: Array, levels: Array, vectors: Array, scratch: Array) -> None
     for i in range(len(vectors)):
         for j in range(n):
             vectors[i, j] = 0
-    off, phase = scratch[1].real, 1 + 0j
+    off, phase = scratch[1].view(np.float64), 1 + 0j
     for k in range(n):
         levels[k] = a[k, k].real
         if len(vectors):
@@ -125,6 +121,6 @@ def diagonalise(a: Array, levels: Array, vectors: Array, scratch: Array) -> None
         if off[k] > _NEGLIGIBLE:
             phase *= entry * (1 / off[k])
     _undo_reflections(a, vectors)
-    _ql(levels, off, vectors)
+    _ql(levels, off, vectors.view(np.float64))  # rotations of real rows vectorise
     for k in range(n):
         levels[k] *= largest
